@@ -1,0 +1,1 @@
+"""Plain typed data: states, obstacles, the road, plans and the configuration."""

@@ -1,0 +1,62 @@
+"""The planner's parameters."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from cpto_planner.model.parameters import check_parameters, parameter, parameters_of, refuse_unknown
+from cpto_planner.model.presets import PRESETS
+from cpto_planner.model.state import CAR_LENGTH, CAR_WIDTH
+
+METHODS = ("default", "paper", "bphto", "batch_mpc", "control_tree")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannerConfig:
+    method: str = parameter("default", "The algorithm. A preset sets it.", choices=METHODS)
+
+    dt: float = parameter(0.1, "Time step, and the node's period.", "s", 0.02, 0.25)
+    horizon_steps: int = parameter(40, "Steps in a candidate.", "", 10, 400)
+    consensus_steps: int = parameter(6, "Steps that all candidates share: the command.", "", 0, 100)
+    candidates: int = parameter(5, "Candidate trajectories, one an obstacle configuration.", "", 1, 50)
+
+    target_speed: float = parameter(15.0, "Speed to hold, unless `plan()` is given another.", "m/s", 0, 70)
+    time_gap: float = parameter(1.0, "Time gap to the car ahead, on top of `stop_gap`.", "s", 0.3, 4)
+    stop_gap: float = parameter(2.0, "Bumper gap at rest.", "m", 0.5, 20)
+
+    vehicle_length: float = parameter(CAR_LENGTH, "Length of the ego's footprint.", "m", 0.2, 25)
+    vehicle_width: float = parameter(CAR_WIDTH, "Width of the ego's footprint.", "m", 0.2, 4)
+    max_speed: float = parameter(24.0, "Highest speed.", "m/s", 0.5, 70)
+    max_acceleration: float = parameter(3.0, "Hardest acceleration.", "m/s²", 0.3, 10)
+    max_deceleration: float = parameter(4.0, "Hardest braking, as a positive number.", "m/s²", 0.5, 12)
+    max_lateral_acceleration: float = parameter(5.0, "Hardest cornering.", "m/s²", 0.5, 12)
+    max_jerk: float = parameter(6.0, "Largest jerk, along and across the road.", "m/s³", 1, 50)
+    max_curvature: float = parameter(0.2, "Tightest turn relative to the road.", "1/m", 0.02, 2)
+
+    max_iterations: int = parameter(100, "Most ADMM iterations in a cycle.", "", 1, 10000)
+    tolerance: float = parameter(0.02, "Residual at which the ADMM stops.", "", 0, 10)
+    relaxation: float = parameter(1.5, "Over-relaxation of the limits' updates.", "", 1, 1.9)
+    barrier_start: float = parameter(0.6, "Barrier coefficient of the first step; rises to 1.", "", 0.01, 1)
+
+    replan_distance: float = parameter(
+        0.5, "Sideways tracking error from which to replan from the measured state; twice it along.", "m", 0, 5
+    )
+    replan_speed: float = parameter(1.0, "Speed error from which to replan likewise.", "m/s", 0, 10)
+
+    def __post_init__(self) -> None:
+        check_parameters(self)
+        if self.consensus_steps >= self.horizon_steps:
+            raise ValueError(
+                f"consensus_steps ({self.consensus_steps}) must be below horizon_steps ({self.horizon_steps})"
+            )
+
+    @classmethod
+    def preset(cls, name: str, **overrides: Any) -> "PlannerConfig":
+        if name not in PRESETS:
+            raise ValueError(f"preset must be one of {', '.join(PRESETS)}, not {name!r}")
+        refuse_unknown(overrides, parameters_of(cls))
+        return cls(**(PRESETS[name] | overrides))
+
+    def replace(self, **changes: Any) -> "PlannerConfig":
+        refuse_unknown(changes, parameters_of(PlannerConfig))
+        return dataclasses.replace(self, **changes)

@@ -1,0 +1,1 @@
+"""One planning cycle: tracks, configurations, manoeuvres, solve, check, select or fall back."""

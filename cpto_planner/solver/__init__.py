@@ -1,0 +1,1 @@
+"""The consensus ADMM. It knows nothing of lanes or tracks."""
