@@ -1,0 +1,1 @@
+"""The `cpto` command: one module a command, with tables and plots."""
