@@ -1,0 +1,122 @@
+# Every target sets up what it needs, in .venv* folders of this checkout.
+#   make demo [FILE=ngsim.txt] [SCENARIO=name] [SEED=n]   both nodes over DDS: metrics and a picture in out/
+#   make test         lint, types, and the tests on ROS 2 Kilted, Jazzy and NumPy 1.x
+#   make check        lint and types only
+#   make parameters   rewrite the tables of docs/parameters.md
+
+PYTHON ?= python3
+SEED ?= 0
+VENV := .venv
+
+# The ROS wheels restart Python with their own library path, unless this says that they already have.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+ifeq ($(shell $(PYTHON) -c 'import sys; print(sys.version_info >= (3, 10))'),False)
+  $(error $(PYTHON) is older than 3.10: name a newer one, as in `make PYTHON=python3.12`)
+endif
+
+HAS_WHEELS = import platform as p, sys; libc, version = p.libc_ver(); \
+  print((p.system(), p.machine(), libc) == ("Linux", "x86_64", "glibc") \
+  and [*map(int, version.split("."))] >= [2, 28] and sys.version_info < (3, 15))
+
+# Where ROS comes from: sourced, wheels or none.
+ifeq ($(shell $(PYTHON) -c 'import os, rclpy; print("ROS_DISTRO" in os.environ)' 2>/dev/null),True)
+  ROS := sourced
+else ifeq ($(shell $(PYTHON) -c '$(HAS_WHEELS)'),True)
+  ROS := wheels
+else
+  ROS := none
+endif
+
+ifeq ($(ROS),sourced)
+  VENV := .venv-sourced
+  NOTICE := Using the sourced ROS 2 $(ROS_DISTRO), not the ROS wheels.
+  VENV_OPTIONS := --system-site-packages
+  # Its messages are built against the system's NumPy.
+  ROS_PACKAGES := $(shell $(PYTHON) -c 'import numpy; print(f"numpy~={numpy.__version__[0]}.0")')
+else ifeq ($(ROS),wheels)
+  ROS_EXTRA := ,ros
+else
+  NOTICE := No ROS 2 is sourced, and its wheels need x86_64 Linux and Python 3.10 to 3.14: running headless.
+endif
+
+# Humble's Python if there is one, else the newest that NumPy 1.x supports.
+OLD_PYTHON ?= $(shell for python in python3.10 "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.10*/bin/python \
+  $(PYTHON) python3.12 python3.11; do \
+  "$$python" -c 'import sys; sys.exit(sys.version_info >= (3, 13))' 2>/dev/null && echo "$$python" && break; done)
+
+# Installs REQUIREMENTS into the target's venv. uv takes seconds, but only pip reads pip's configuration.
+INSTALL = $(VENV)/bin/python -m uv pip install -q --python $(@D)/bin/python $(REQUIREMENTS) \
+  || $(VENV)/bin/python -m pip --python $(@D)/bin/python install -q $(REQUIREMENTS)
+
+# One thread each, as several suites run side by side.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -ra -o cache_dir=$(1)/pytest_cache
+ROS_SUITES_wheels := test-ros test-jazzy
+ROS_SUITES_sourced := test-ros
+
+.PHONY: demo test check parameters notice compile test-core test-numpy1 test-ros test-jazzy
+
+demo: $(VENV)/demo.stamp notice
+	@$(VENV)/bin/python -m cpto_planner.cli.demo --seed "$$SEED" $${FILE:+--file "$$FILE"} $${SCENARIO:+"$$SCENARIO"}
+export FILE SCENARIO SEED
+
+test: $(VENV)/dev.stamp notice
+	@$(MAKE) --no-print-directory -j3 -k $(if $(filter output-sync,$(.FEATURES)),--output-sync) \
+	  test-core test-numpy1 check $(ROS_SUITES_$(ROS))
+	@echo "All checks and tests passed."
+
+check: $(VENV)/dev.stamp
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy cpto_planner
+
+parameters: $(VENV)/demo.stamp
+	$(VENV)/bin/python -m cpto_planner.cli.parameter_tables docs/parameters.md
+
+notice:
+	@$(if $(NOTICE),echo "$(NOTICE)",true)
+
+# Fills Numba's cache once for the suites that share this Python.
+compile: $(VENV)/dev.stamp
+	$(VENV)/bin/python -c 'import cpto_planner as c; c.Planner(c.Road.straight([0], 4), c.PlannerConfig()).warm_up()'
+
+test-core: compile
+	$(call PYTEST,$(VENV)) -m 'not ros'
+
+test-ros: compile
+	$(call PYTEST,$(VENV)) -m ros --require-ros
+
+test-jazzy: compile .venv-jazzy/dev.stamp
+	$(call PYTEST,.venv-jazzy) -m ros --require-ros
+
+ifeq ($(OLD_PYTHON),)
+test-numpy1:
+	@echo "Not testing on NumPy 1.x: it needs Python 3.10 to 3.12, and none was found."
+else
+test-numpy1: .venv-numpy1/dev.stamp
+	PYTHONPATH= NUMBA_CACHE_DIR="$$PWD/.venv-numpy1/numba_cache" $(call PYTEST,.venv-numpy1) -m 'not ros'
+endif
+
+$(VENV)/base.stamp:
+	@echo "Setting up $(VENV)"
+	@test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	@$(VENV)/bin/python -m pip install -q 'pip>=22.3' uv
+	@touch $@
+
+$(VENV)/demo.stamp: REQUIREMENTS = $(ROS_PACKAGES) -e '.[viz$(ROS_EXTRA)]'
+$(VENV)/dev.stamp: REQUIREMENTS = $(ROS_PACKAGES) -e '.[dev$(ROS_EXTRA)]'
+$(VENV)/demo.stamp $(VENV)/dev.stamp: setup.py $(VENV)/base.stamp
+	@$(INSTALL)
+	@touch $@
+
+.venv-jazzy/dev.stamp: REQUIREMENTS = -e '.[viz,bags,test,ros-jazzy]'
+.venv-jazzy/dev.stamp: setup.py $(VENV)/base.stamp
+	@$(PYTHON) -m venv --without-pip $(@D)
+	@$(INSTALL)
+	@touch $@
+
+.venv-numpy1/dev.stamp: REQUIREMENTS = 'numpy<2' -e '.[viz,bags,cluster,bench,test]'
+.venv-numpy1/dev.stamp: setup.py $(VENV)/base.stamp
+	@$(OLD_PYTHON) -m venv --without-pip $(@D)
+	@$(INSTALL)
+	@touch $@
