@@ -1,0 +1,99 @@
+"""The planner node's parameters: its own, and the planner's, under one flat set of names."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from itertools import pairwise
+from typing import Any
+
+from cpto_planner.model.config import PlannerConfig
+from cpto_planner.model.parameters import (
+    Parameter,
+    check_parameters,
+    parameter,
+    parameters_of,
+    refuse_unknown,
+)
+from cpto_planner.model.presets import PRESETS
+
+OBSTACLE_TYPES = {
+    "point_cloud": "sensor_msgs/msg/PointCloud2",
+    "autoware_predicted": "autoware_perception_msgs/msg/PredictedObjects",
+    "autoware_tracked": "autoware_perception_msgs/msg/TrackedObjects",
+    "derived_objects": "derived_object_msgs/msg/ObjectArray",
+}
+NO_LANE = -1
+
+# These decide the timer, the topics and what is compiled, so they cannot change while running.
+FIXED_AT_START = frozenset(
+    {"preset", "method", "dt", "map_frame", "obstacles_type", "publish_autoware", "publish_ackermann"}
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeSettings:
+    preset: str = parameter("default", "The values that other parameters override.", choices=tuple(PRESETS))
+
+    lane_centers: tuple[float, ...] = parameter(
+        (-3.75, 0.0, 3.75), "Offsets to the left of the reference line, rightmost lane first.", "m", -100, 100
+    )
+    lane_width: float = parameter(3.75, "Width of each lane.", "m", 0.3, 20)
+    target_lane: int = parameter(NO_LANE, "Lane to reach, 0 being the rightmost; -1 for any.", "", -1, 99)
+    wait_for_path: bool = parameter(False, "Drive nothing before a `reference_path`, instead of along +x.")
+
+    map_frame: str = parameter("", "Frame of the road and of all outputs. Empty: that of the odometry.")
+    odometry_offset: float = parameter(
+        0.0, "Distance from the odometry's origin forward to the footprint's centre.", "m", -15, 15
+    )
+    stale_after: float = parameter(0.5, "Age at which odometry or obstacles count as lost.", "s", 0.02, 10)
+
+    obstacles_type: str = parameter("point_cloud", "Message on `obstacles`.", choices=tuple(OBSTACLE_TYPES))
+    relative_velocities: bool = parameter(False, "Objects' velocities are relative to the ego, as a radar's.")
+    publish_autoware: bool = parameter(False, "Also publish an Autoware `Trajectory`.")
+    publish_ackermann: bool = parameter(False, "Also publish `AckermannDriveStamped`.")
+    wheelbase: float = parameter(
+        2.8, "Turns curvature into those two messages' steering angle.", "m", 0.1, 15
+    )
+
+    def __post_init__(self) -> None:
+        check_parameters(self)
+        if any(right >= left for right, left in pairwise(self.lane_centers)):
+            raise ValueError(f"lane_centers must rise from right to left, not {list(self.lane_centers)}")
+        if self.target_lane >= len(self.lane_centers):
+            raise ValueError(
+                f"target_lane must be below the number of lanes ({len(self.lane_centers)}), "
+                f"not {self.target_lane}"
+            )
+
+
+def node_parameters() -> dict[str, Parameter]:
+    """The declaration of every parameter of the planner node."""
+    return parameters_of(NodeSettings) | parameters_of(PlannerConfig)
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """All that the node's behaviour depends on. Every refusal is a ValueError that names the parameter."""
+
+    node: NodeSettings = field(default_factory=NodeSettings)
+    planner: PlannerConfig = field(default_factory=PlannerConfig)
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> "Configuration":
+        """`values` on top of the preset that they name."""
+        refuse_unknown(values, node_parameters())
+        own = parameters_of(NodeSettings)
+        node = NodeSettings(**{name: value for name, value in values.items() if name in own})
+        overrides = {name: value for name, value in values.items() if name not in own}
+        return cls(node, PlannerConfig.preset(node.preset, **overrides))
+
+    def values(self) -> dict[str, Any]:
+        return asdict(self.node) | asdict(self.planner)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Configuration":
+        """The configuration after a change while running."""
+        before = self.values()
+        result = self.from_values(before | dict(changes))
+        for name, value in result.values().items():
+            if name in FIXED_AT_START and value != before[name]:
+                raise ValueError(f"{name} can only be set at start")
+        return result
