@@ -3,7 +3,7 @@
 from .centerlines import is_centerline_file, read_centerlines
 from .reader import read_recordings
 from .recording import Recording
-from .traffic import RecordedTraffic, load_traffic
+from .traffic import RecordedTraffic, load_traffic, traffic_of
 
 __all__ = [
     "RecordedTraffic",
@@ -12,4 +12,5 @@ __all__ = [
     "load_traffic",
     "read_centerlines",
     "read_recordings",
+    "traffic_of",
 ]

@@ -29,4 +29,5 @@ def main_lanes(recording: Recording) -> tuple[tuple[float, ...], float]:
         width = LANE_WIDTH
     width = round(width, 2)
     offset = round(float(np.mean(centres - width * numbers)), 2)
-    return tuple(-(offset + width * lane) for lane in range(int(numbers[-1]), int(numbers[0]) - 1, -1)), width
+    right_to_left = range(int(numbers[-1]), int(numbers[0]) - 1, -1)
+    return tuple(round(-offset - width * lane, 2) for lane in right_to_left), width

@@ -69,7 +69,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def is_blank(line: str) -> bool:
-    return not line.strip(" \t,;|\"\n\x1a\u00a0")
+    return not line.strip(' \t,;|"\n\x1a\u00a0')
 
 
 def plain_name(name: str) -> str:
@@ -146,5 +146,7 @@ def _decimal_mark(values: list[str]) -> str:
     if point and comma:
         raise ValueError(f"ambiguous numbers: both {point} and {comma} appear; save with one decimal mark")
     if not point and not comma and (value := next((value for value in values if "," in value), None)):
-        raise ValueError(f"ambiguous numbers: the comma in {value} may mark decimals or thousands; use points")
+        raise ValueError(
+            f"ambiguous numbers: the comma in {value} may mark decimals or thousands; use points"
+        )
     return "," if comma else "."

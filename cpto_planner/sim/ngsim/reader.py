@@ -49,7 +49,9 @@ class _Reading:
         self.locations: set[str] = set()
         self.incomplete: Counter[str] = Counter()
 
-    def recordings(self, period: int | str | None, window: Window | None, unit: str | None) -> list[Recording]:
+    def recordings(
+        self, period: int | str | None, window: Window | None, unit: str | None
+    ) -> list[Recording]:
         # Where a period starts is known only at the file's end, so selecting by it takes a survey first.
         passes = 1 if period is None and window is None else 2
         surveys, kept = defaultdict(list), defaultdict(list)
@@ -96,7 +98,9 @@ class _Reading:
                     if complete.height:
                         yield location, complete
 
-    def _selected_periods(self, surveys: dict[str, list[pl.DataFrame]], period: int | str | None) -> list[Period]:
+    def _selected_periods(
+        self, surveys: dict[str, list[pl.DataFrame]], period: int | str | None
+    ) -> list[Period]:
         periods = [
             found
             for location in sorted(surveys)

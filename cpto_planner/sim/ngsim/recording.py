@@ -74,7 +74,13 @@ def make_recording(period: Period, rows: pl.DataFrame, unit: str | None, warning
     lane = pl.col("lane") if "lane" in rows.columns else (across / LANE_WIDTH).floor().clip(0) + 1
     sizes = [_size(rows, name, size, warnings) for name in ("length", "width")]
     metric = rows.select(
-        "track", "vehicle", "t", pl.col("along") * position, across.alias("across"), *sizes, lane.alias("lane")
+        "track",
+        "vehicle",
+        "t",
+        pl.col("along") * position,
+        across.alias("across"),
+        *sizes,
+        lane.alias("lane"),
     )
     return Recording(period, metric, _is_freeway(period, rows), units.position, units.size, tuple(warnings))
 

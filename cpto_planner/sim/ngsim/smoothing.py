@@ -19,7 +19,7 @@ def footprint_motion(along: FloatArray, left: FloatArray, length: float) -> Floa
     d = _low_pass(left, _ACROSS_CUTOFF_HZ, order=2)
     # The body trails on the path of its front. Unlike the direction of travel, this holds still at rest.
     chord = max(length, _MIN_CHORD)
-    heading = np.arctan((d - np.interp(s - chord, s, d)) / chord)
+    heading = np.arctan(_low_pass((d - np.interp(s - chord, s, d)) / chord, _ACROSS_CUTOFF_HZ, order=2))
     s = np.maximum.accumulate(s - length / 2 * np.cos(heading))
     d = d - length / 2 * np.sin(heading)
     rates = np.gradient([s, d], FRAME_S, axis=1) if len(s) > 1 else np.zeros((2, 1))

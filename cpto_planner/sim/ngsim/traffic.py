@@ -5,7 +5,7 @@ from os import PathLike
 
 import numpy as np
 
-from ...model.state import OBSTACLE_FIELDS, FloatArray
+from ...model.state import HEADING, ID, LENGTH, OBSTACLE_FIELDS, FloatArray, X, Y
 from .lanes import main_lanes
 from .periods import describe
 from .reader import Window, read_recordings
@@ -36,7 +36,9 @@ class RecordedTraffic:
 
         columns = ("vehicle", "t", "along", "across", "length", "width")
         starts = np.flatnonzero(np.diff(recording.rows["track"].to_numpy())) + 1
-        tracks = [self._track(*rows.T) for rows in np.split(recording.rows.select(columns).to_numpy(), starts)]
+        tracks = [
+            self._smoothed(*rows.T) for rows in np.split(recording.rows.select(columns).to_numpy(), starts)
+        ]
         frames = np.concatenate([frames for frames, _ in tracks])
         is_last = np.concatenate([frames == frames[-1] for frames, _ in tracks])
 
@@ -67,6 +69,12 @@ class RecordedTraffic:
             raise ValueError(f"the recording has no vehicle {vehicle}; it has, for example, {some}")
         return self._spans[vehicle]
 
+    def track(self, vehicle: int) -> tuple[FloatArray, FloatArray]:
+        """The times of all frames of one vehicle, and its row of the obstacle table in each."""
+        self.span(vehicle)
+        rows = self._states[:, ID] == vehicle
+        return self._frames[rows] * FRAME_S, self._states[rows]
+
     def ego_choices(self, min_duration: float = 25.0) -> list[int]:
         """The vehicles whose place on the main lanes the ego can take for `min_duration` seconds."""
         return sorted(
@@ -75,7 +83,7 @@ class RecordedTraffic:
             if vehicle in self._on_main_lanes and end - start >= min_duration - _ON_FRAME
         )
 
-    def _track(self, *columns: FloatArray) -> tuple[np.ndarray, FloatArray]:
+    def _smoothed(self, *columns: FloatArray) -> tuple[np.ndarray, FloatArray]:
         ids, t, along, across, lengths, widths = columns
         vehicle, length, width = int(ids[0]), float(np.median(lengths)), float(np.median(widths))
         while vehicle in self._spans:
@@ -84,14 +92,16 @@ class RecordedTraffic:
         frames = np.arange(first, max(first, math.floor(t[-1] / FRAME_S + _ON_FRAME)) + 1)
         times = frames * FRAME_S
         states = np.empty((len(frames), len(OBSTACLE_FIELDS)))
-        states[:, 0] = vehicle
-        states[:, 1:6] = footprint_motion(np.interp(times, t, along), -np.interp(times, t, across), length)
-        states[:, 6:] = length, width, 1.0
+        states[:, ID] = vehicle
+        states[:, X : HEADING + 1] = footprint_motion(
+            np.interp(times, t, along), -np.interp(times, t, across), length
+        )
+        states[:, LENGTH:] = length, width, 1.0
 
         # One that merges from a ramp counts only once it has settled in the lane.
-        is_on_main_lanes = states[:, 2] > self.lane_centers[0] - self.lane_width / 2
+        is_on_main_lanes = states[:, Y] > self.lane_centers[0] - self.lane_width / 2
         if not is_on_main_lanes[0]:
-            is_on_main_lanes = states[:, 2] > self.lane_centers[0] - self.lane_width / 8
+            is_on_main_lanes = states[:, Y] > self.lane_centers[0] - self.lane_width / 8
         if is_on_main_lanes.any():
             self._on_main_lanes.add(vehicle)
         self._spans[vehicle] = (float(times[is_on_main_lanes.argmax()]), float(times[-1]))
@@ -107,7 +117,11 @@ def load_traffic(
     unit: str | None = None,
 ) -> RecordedTraffic:
     """The one freeway recording of the file that matches; the arguments are those of `read_recordings`."""
-    recordings = read_recordings(path, site, period, window, progress, unit)
+    return traffic_of(read_recordings(path, site, period, window, progress, unit), path)
+
+
+def traffic_of(recordings: list[Recording], path: str | PathLike[str]) -> RecordedTraffic:
+    """The only freeway among the `recordings` of the file at `path`."""
     freeways = [recording for recording in recordings if recording.is_freeway]
     if len(freeways) > 1:
         found = describe([recording.period for recording in freeways])

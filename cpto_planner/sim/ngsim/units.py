@@ -43,7 +43,9 @@ def find_units(rows: pl.DataFrame, stated: str | None) -> Units:
     if size is None:
         size, size_evidence = position, position_evidence
 
-    in_metres = " and ".join(name for name, unit in (("positions", position), ("sizes", size)) if unit != "feet")
+    in_metres = " and ".join(
+        name for name, unit in (("positions", position), ("sizes", size)) if unit != "feet"
+    )
     evidence = size_evidence if size == "metres" else position_evidence
     if stated is not None:
         if stated == "feet" and in_metres:
@@ -82,11 +84,15 @@ def _lane_unit(rows: pl.DataFrame) -> tuple[str | None, str]:
     if not {"lane", "across"} <= set(rows.columns):
         return None, ""
     lanes = rows.drop_nulls("lane").group_by("lane").agg(pl.col("across").abs().median(), pl.len())
-    lanes = lanes.filter(pl.col("len") >= 50).sort("lane")  # A car that grazes a lane says nothing of its centre.
+    lanes = lanes.filter(pl.col("len") >= 50).sort(
+        "lane"
+    )  # A car that grazes a lane says nothing of its centre.
     spacings = np.diff(lanes["across"].to_numpy())[np.diff(lanes["lane"].to_numpy()) == 1]
     if spacings.size < 2 or (spacing := float(np.median(spacings))) < 2.5:
         return None, ""
-    return ("metres", f"a lane would be {spacing:.1f} ft wide") if spacing < _LANE_WIDTH_DIVIDE else ("feet", "")
+    return (
+        ("metres", f"a lane would be {spacing:.1f} ft wide") if spacing < _LANE_WIDTH_DIVIDE else ("feet", "")
+    )
 
 
 def _travel_over_speed(rows: pl.DataFrame) -> float | None:
