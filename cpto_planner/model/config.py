@@ -24,6 +24,23 @@ class PlannerConfig:
     time_gap: float = parameter(1.0, "Time gap to the car ahead, on top of `stop_gap`.", "s", 0.3, 4)
     stop_gap: float = parameter(2.0, "Bumper gap at rest.", "m", 0.5, 20)
 
+    comfort_jerk: float = parameter(1.8, "Jerk when nothing is urgent.", "m/s³", 0.3, 20)
+    comfort_deceleration: float = parameter(2.0, "Braking when nothing is urgent.", "m/s²", 0.3, 8)
+    lane_change_cost: float = parameter(8.0, "Progress that a lane change must gain.", "m", 0, 1000)
+    side_margin: float = parameter(0.9, "Sideways gap to keep from objects where there is room.", "m", 0.3, 3)
+
+    noise_along: float = parameter(
+        1.0, "Standard deviation of reported positions along the road.", "m", 0.01, 10
+    )
+    noise_across: float = parameter(0.5, "The same across the road.", "m", 0.01, 10)
+    speed_noise_along: float = parameter(
+        0.5, "Likewise, of reported velocities along the road.", "m/s", 0.01, 10
+    )
+    speed_noise_across: float = parameter(0.1, "The same across the road.", "m/s", 0.01, 10)
+    sharp_range: float = parameter(15.0, "Range within which reports are precise and complete.", "m", 0, 300)
+    track_memory: float = parameter(1.5, "How long an object is kept without a report.", "s", 0, 10)
+    min_existence: float = parameter(0.02, "Objects less probable than this are ignored.", "", 0, 1)
+
     vehicle_length: float = parameter(CAR_LENGTH, "Length of the ego's footprint.", "m", 0.2, 25)
     vehicle_width: float = parameter(CAR_WIDTH, "Width of the ego's footprint.", "m", 0.2, 4)
     max_speed: float = parameter(24.0, "Highest speed.", "m/s", 0.5, 70)
@@ -39,9 +56,18 @@ class PlannerConfig:
     barrier_start: float = parameter(0.6, "Barrier coefficient of the first step; rises to 1.", "", 0.01, 1)
 
     replan_distance: float = parameter(
-        0.5, "Sideways tracking error from which to replan from the measured state; twice it along.", "m", 0, 5
+        0.3,
+        "Sideways tracking error from which to replan from the measured state; twice it along.",
+        "m",
+        0,
+        5,
     )
     replan_speed: float = parameter(1.0, "Speed error from which to replan likewise.", "m/s", 0, 10)
+
+    use_tracks: bool = parameter(True, "For ablation. False plans on each report alone.")
+    use_search: bool = parameter(True, "For ablation. False tries only one plain change to each lane.")
+    use_barrier: bool = parameter(True, "For ablation. False hides all objects from the solver.")
+    use_check: bool = parameter(True, "For ablation. False drives the solver's command unchecked.")
 
     def __post_init__(self) -> None:
         check_parameters(self)

@@ -1,0 +1,146 @@
+"""The ego's state in the road's frame, and one step of motion within the limits.
+
+Sideways motion is a path, offset over distance. So the car cannot slip, and keeps its heading at rest.
+"""
+
+import math
+from typing import NamedTuple
+
+from cpto_planner.model.compiled import compiled, inlined
+from cpto_planner.model.config import PlannerConfig
+from cpto_planner.model.reference_line import Line, frame_at
+from cpto_planner.model.state import FloatArray
+
+# Distance along the line and its two time derivatives; offset and its two derivatives by distance.
+Motion = tuple[float, float, float, float, float, float]
+S, V, A, D, SLOPE, BEND = range(6)
+
+MAX_HEADING = 1.3  # rad from the road's direction; beyond it the offset is no function of distance
+STEERING_TIME = 0.8  # s from straight ahead to full lock
+REST_SPEED = 1e-4  # m/s
+_LIMIT_SHARE = 0.999  # Rounding must not carry a result over its limit.
+
+
+class Vehicle(NamedTuple):
+    dt: float
+    half_length: float
+    half_width: float
+    max_speed: float
+    max_acceleration: float
+    max_deceleration: float
+    max_lateral_acceleration: float
+    max_jerk: float
+    max_curvature: float
+
+    @classmethod
+    def of(cls, config: PlannerConfig) -> "Vehicle":
+        limits = (_LIMIT_SHARE * getattr(config, name) for name in cls._fields[3:])
+        return cls(config.dt, config.vehicle_length / 2, config.vehicle_width / 2, *limits)
+
+
+@inlined
+def clamp(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@inlined
+def wrap(angle: float) -> float:
+    return angle - 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5)
+
+
+@inlined
+def motion_at(motions: FloatArray, k: int) -> Motion:
+    return motions[k, S], motions[k, V], motions[k, A], motions[k, D], motions[k, SLOPE], motions[k, BEND]
+
+
+@inlined
+def put_motion(motions: FloatArray, k: int, motion: Motion) -> None:
+    for i in range(6):
+        motions[k, i] = motion[i]
+
+
+@inlined
+def lateral_rates(motion: Motion) -> tuple[float, float]:
+    """The offset's two time derivatives."""
+    _, v, a, _, slope, bend = motion
+    return slope * v, bend * v * v + slope * a
+
+
+@inlined
+def moved(motion: Motion, next_a: float, next_bend: float, dt: float) -> Motion:
+    """After `dt`, in which acceleration and bend change evenly. Simpson's rule is all but exact here."""
+    s, v, a, d, slope, bend = motion
+    middle_v, next_v = v + dt * (3 * a + next_a) / 8, v + dt * (a + next_a) / 2
+    turn, middle_turn, next_turn = bend * v, (bend + next_bend) / 2 * middle_v, next_bend * next_v
+    middle_slope = slope + dt * (5 * turn + 8 * middle_turn - next_turn) / 24
+    next_slope = slope + dt * (turn + 4 * middle_turn + next_turn) / 6
+    next_d = d + dt * (slope * v + 4 * middle_slope * middle_v + next_slope * next_v) / 6
+    return s + dt * (v + 4 * middle_v + next_v) / 6, next_v, next_a, next_d, next_slope, next_bend
+
+
+@inlined
+def _true_acceleration(line: Line, motion: Motion) -> tuple[float, float, float, float]:
+    """Along and across the road, with the frame's turn rate and the lane's length per metre of line."""
+    s, v, a, d, slope, _ = motion
+    _, _, _, curvature, curvature_rate = frame_at(line, s)
+    stretch = max(1.0 - curvature * d, 0.05)
+    along = stretch * a - (curvature_rate * d + 2 * curvature * slope) * v * v
+    return along, lateral_rates(motion)[1] + curvature * stretch * v * v, curvature * v, stretch
+
+
+@inlined
+def _easing(room: float, vehicle: Vehicle) -> float:
+    """The largest acceleration that the jerk limit can bring to zero within `room` of speed."""
+    jerk, dt = 0.9 * vehicle.max_jerk, vehicle.dt
+    return jerk * (math.sqrt(dt * dt + 2 * max(room, 0.0) / jerk) - dt)
+
+
+@compiled
+def advance(line: Line, vehicle: Vehicle, motion: Motion, wanted_a: float, wanted_lateral: float) -> Motion:
+    """The next step, as near the wanted accelerations as the limits on the real motion allow."""
+    _, v, a, _, slope, bend = motion
+    dt, step = vehicle.dt, vehicle.max_jerk * vehicle.dt
+    along, across, turn_rate, stretch = _true_acceleration(line, motion)
+
+    # Each limit is a range of the change from coasting; the later a range is applied, the firmer it is.
+    coasting = _true_acceleration(line, moved(motion, a, bend, dt))[0]
+    drift = coasting - along - turn_rate * across * dt
+    headroom = vehicle.max_speed / math.hypot(stretch, slope) - v - a * dt / 2
+    next_a = min(wanted_a, _easing(headroom, vehicle) if headroom > 0 else max(2 * headroom, -2.0))
+    next_a = clamp(
+        next_a,
+        a + (-vehicle.max_deceleration - coasting) / stretch,
+        a + (vehicle.max_acceleration - coasting) / stretch,
+    )
+    next_a = clamp(next_a, a + (-step - drift) / stretch, a + (step - drift) / stretch)
+    next_a = max(next_a, -_easing(v + a * dt / 2, vehicle))
+    if v + dt * (a + next_a) / 2 < REST_SPEED and next_a <= 0:
+        s, _, _, d, next_slope, _ = moved((motion[S], v, -2 * v / dt, motion[D], slope, bend), 0.0, bend, dt)
+        return s, 0.0, 0.0, d, next_slope, bend
+
+    held = moved(motion, next_a, bend, dt)
+    held_lateral, held_across = lateral_rates(held)[1], _true_acceleration(line, held)[1]
+    gain = lateral_rates(moved(motion, next_a, bend + 1.0, dt))[1] - held_lateral
+    change = (wanted_lateral - held_lateral) / max(gain, 1.0)  # At a crawl, steering has next to no effect.
+    if gain > 0.05:
+        top, drift = vehicle.max_lateral_acceleration, held_across - across + turn_rate * along * dt
+        change = clamp(change, (-top - held_across) / gain, (top - held_across) / gain)
+        change = clamp(change, (-step - drift) / gain, (step - drift) / gain)
+    steering = vehicle.max_curvature * dt / STEERING_TIME
+    next_bend = clamp(
+        bend + clamp(change, -steering, steering), -vehicle.max_curvature, vehicle.max_curvature
+    )
+    return moved(motion, next_a, next_bend, dt)
+
+
+@inlined
+def between(motions: FloatArray, position: float, dt: float) -> Motion:
+    """The state at a fractional step."""
+    k = int(position + 1e-6)
+    share = position - k
+    if share < 1e-6:
+        return motion_at(motions, k)
+    a = motions[k, A] + share * (motions[k + 1, A] - motions[k, A])
+    bend = motions[k, BEND] + share * (motions[k + 1, BEND] - motions[k, BEND])
+    s, v, a, d, slope, bend = moved(motion_at(motions, k), a, bend, share * dt)
+    return s, max(v, 0.0), a, d, slope, bend

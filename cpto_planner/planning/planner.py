@@ -1,0 +1,161 @@
+"""The public planner: checks its input, picks the state to start from, and answers in the map frame."""
+
+import math
+import numbers
+from time import perf_counter
+
+import numpy as np
+
+from cpto_planner.model.config import PlannerConfig
+from cpto_planner.model.plan import Plan, PlanStatus, Trajectory
+from cpto_planner.model.road import Road
+from cpto_planner.model.state import (
+    MAX_OBSTACLES,
+    EgoState,
+    Obstacle,
+    Obstacles,
+    finite_float,
+    obstacle_table,
+)
+from cpto_planner.planning.following import stop_in_lane
+from cpto_planner.planning.frames import objects_in_map, objects_in_road, trajectories_in_map
+from cpto_planner.planning.start import Start, StartTracker
+from cpto_planner.planning.strategy import Proposal, Situation, Strategy
+
+
+class Planner:
+    """Keeps tracks and its last plan between calls, so use one for each vehicle."""
+
+    def __init__(
+        self, road: Road, config: PlannerConfig | None = None, strategy: Strategy | None = None
+    ) -> None:
+        self.config = config or PlannerConfig()
+        self._strategy = strategy or _built_in_strategy(road, self.config)
+        self._starts = StartTracker(road, self.config)
+        self.road = road
+
+    def plan(
+        self,
+        time: float,
+        ego: EgoState,
+        obstacles: Obstacles | None = (),
+        target_speed: float | None = None,
+        target_lane: int | None = None,
+    ) -> Plan:
+        """One cycle. `obstacles=None` means that no new report has come: the tracks coast."""
+        began, time = perf_counter(), finite_float("time", time)
+        speed, lane = self._checked_speed(target_speed), self._checked_lane(target_lane)
+        table = None if obstacles is None else obstacle_table(obstacles)
+        start = self._start(time, ego)
+        if start.unplannable:
+            return self._stop(began, time, start, start.unplannable)
+        if table is not None and len(table) > MAX_OBSTACLES:
+            return self._stop(
+                began, time, start, f"{len(table)} objects are over the limit of {MAX_OBSTACLES}"
+            )
+
+        objects, notes = None, start.notes
+        if table is not None:
+            reach = max(self.road.left_edge, -self.road.right_edge) + 1.0
+            objects, unplaced = objects_in_road(self.road.line, table, start.motion, reach)
+            if unplaced:
+                notes = [*notes, f"{unplaced} object(s) with no finite position left out"]
+        proposal = self._strategy.propose(Situation(time, start.motion, objects, speed, lane))
+        if notes:
+            proposal.reason = "; ".join([*notes, proposal.reason])
+            proposal.status = PlanStatus.DEGRADED if proposal.status is PlanStatus.OK else proposal.status
+        return self._answer(began, time, start, proposal)
+
+    def stop(self, time: float, ego: EgoState, reason: str) -> Plan:
+        """A jerk-limited stop in lane, for when there is nothing to plan on."""
+        began, time = perf_counter(), finite_float("time", time)
+        return self._stop(began, time, self._start(time, ego), reason)
+
+    def expected_state(self, time: float) -> EgoState | None:
+        """Where the last plan has the car at `time`, if it reaches that far."""
+        expected = self._starts.expected(time)
+        return None if expected is None else EgoState(*expected[1])
+
+    def set_road(self, road: Road) -> None:
+        """Carry on from the last plan, on another road."""
+        self._strategy.set_road(road, *self._starts.set_road(road))
+        self.road = road
+
+    def reset(self) -> None:
+        self._strategy.reset()
+        self._starts.reset()
+
+    def warm_up(self) -> None:
+        """Compile, or load from the cache, all that a cycle can need. Forgets earlier cycles."""
+        road, lane = self.road, self.road.lane_centers[0]
+        self.reset()
+        self.set_road(Road.along([[0.0, 0.0], [200.0, 0.0]], road.lane_centers, road.lane_width))
+        ego = EgoState(10.0, lane, speed=10.0)
+        for step, gap in enumerate((60.0, 6.0)):
+            plan = self.plan(step * self.config.dt, ego, [Obstacle(id=step, x=ego.x + gap, y=lane)])
+            ego = plan.command.state(1)
+        self.stop(2 * self.config.dt, ego, "warming up")
+        self.set_road(road)
+        self.reset()
+
+    def _start(self, time: float, ego: EgoState) -> Start:
+        start = self._starts.start(time, ego)
+        if start.history_void:
+            self._strategy.reset()
+        return start
+
+    def _stop(self, began: float, time: float, start: Start, reason: str) -> Plan:
+        lanes = np.array([start.motion[3]] if start.unplannable else self.road.lane_centers)
+        motions = stop_in_lane(
+            start.line, self._strategy.vehicle, start.motion, lanes, self.config.horizon_steps
+        )
+        return self._answer(began, time, start, Proposal(motions[None], 0, PlanStatus.FALLBACK, reason))
+
+    def _answer(self, began: float, time: float, start: Start, proposal: Proposal) -> Plan:
+        config, count = self.config, len(proposal.motions)
+        self._starts.remember(time, start, proposal.motions[proposal.selected])
+        fields = trajectories_in_map(start.line, proposal.motions, time, config.dt, start.heading)
+        candidates = [Trajectory(*rows) for rows in fields]
+        # Configurations that coincide are solved once, and share the last candidate.
+        repeats = max(config.candidates - count, 0)
+        weights = proposal.weights or (1 / count,) * count
+        return Plan(
+            command=Trajectory(*fields[proposal.selected, :, : max(config.consensus_steps, 1) + 1]),
+            candidates=(*candidates, *candidates[-1:] * repeats),
+            selected=proposal.selected,
+            status=proposal.status,
+            reason=proposal.reason,
+            iterations=proposal.iterations,
+            residual=proposal.residual,
+            weights=(*weights, *(0.0,) * repeats),
+            objects=objects_in_map(start.line, proposal.objects),
+            solve_time=perf_counter() - began,
+        )
+
+    def _checked_speed(self, target_speed: float | None) -> float:
+        speed = (
+            self.config.target_speed if target_speed is None else finite_float("target_speed", target_speed)
+        )
+        if speed < 0:
+            raise ValueError(f"target_speed must not be negative, but is {speed}")
+        return min(speed, self.config.max_speed)
+
+    def _checked_lane(self, lane: int | None) -> int | None:
+        if lane is None:
+            return None
+        lanes = len(self.road.lane_centers)
+        if not isinstance(lane, numbers.Real) or lane not in range(lanes):
+            raise ValueError(f"target_lane must be None or a lane from 0 to {lanes - 1}, not {lane!r}")
+        return int(math.floor(lane))
+
+
+def _built_in_strategy(road: Road, config: PlannerConfig) -> Strategy:
+    if config.method == "default":
+        from cpto_planner.planning.default import DefaultStrategy
+
+        return DefaultStrategy(road, config)
+    if config.method == "paper":
+        from cpto_planner.planning.paper import PaperStrategy
+
+        return PaperStrategy(road, config)
+    raise ValueError(f"method {config.method} is a baseline: use cpto_planner.baselines.create_planner")
