@@ -7,10 +7,14 @@ from cpto_planner.model.path_points import ComplexArray, spaced_points
 from cpto_planner.model.reference_line import COLUMNS, HEADING_TERMS, RUN_OUT_CELLS, X_TERMS, Y_TERMS, Line
 from cpto_planner.model.state import FloatArray
 
-TOLERANCE = 0.05  # m that the line may leave the points, beyond their noise, to ease a kink.
+# Metres by which the line may leave the points, beyond their noise. Surveyed freeway lines have kinks
+# that take the larger figure to ease; a tight bend is the road's true shape, and is kept more closely.
+TOLERANCE = 0.15
+TOLERANCE_IN_BENDS = 0.04
 
 _SPACING = 1.0  # m
 _SMOOTHING_LENGTH = 12.0  # m. Wiggles shorter than about six times this go, if within the tolerance.
+_TIGHT_RADIUS = 60.0  # m
 _MAX_ROUNDS = 24
 _THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0])
 # The four uniform cubic B-splines of a cell: a column each, lowest power first.
@@ -61,13 +65,15 @@ def _smooth(points: ComplexArray, noise: float) -> ComplexArray:
         controls = controls + _correction(controls, at, points, weights, lengths**6)
         fitted, tangents = _evaluate(controls, at)
         misses = (points - fitted) * np.exp(-1j * np.angle(tangents))
+        curvature = np.abs(np.gradient(np.unwrap(np.angle(tangents)), at)) / spacing
+        tolerance = np.interp(curvature * _TIGHT_RADIUS, [0.3, 1.0], [TOLERANCE, TOLERANCE_IN_BENDS])
         # A miss along the line is harmless, unless it is so large that a bend has been cut.
-        strays = _strays(misses.imag, noise) | (np.abs(misses.real) > 0.5 + 4.0 * noise)
+        strays = _strays(misses.imag, tolerance, noise) | (np.abs(misses.real) > 0.5 + 4.0 * noise)
         if strays.any():
             lengths = _softened(lengths, at[strays])
         elif round_ > 0:  # The second solve removes the first one's rounding error.
             return controls
-    if np.abs(misses.imag).max() > 10.0 * TOLERANCE + 5.0 * noise:
+    if np.abs(misses.imag).max() > 4.0 * TOLERANCE + 5.0 * noise:
         raise ValueError(
             f"path: no smooth line fits it {at[np.argmax(np.abs(misses))] * spacing:.0f} m along"
         )
@@ -99,16 +105,16 @@ def _correction(
     return step[:, 0] + 1j * step[:, 1]
 
 
-def _strays(misses: FloatArray, noise: float) -> np.ndarray:
+def _strays(misses: FloatArray, tolerance: FloatArray, noise: float) -> np.ndarray:
     """Points that the line misses by more than noise explains, alone or together with their neighbours."""
-    strays = np.abs(misses) > TOLERANCE + 4.5 * noise
+    strays = np.abs(misses) > tolerance + 4.5 * noise
     if len(misses) >= 7:
-        strays |= np.abs(np.convolve(misses, np.ones(7) / 7, "same")) > TOLERANCE + 4.0 * noise / np.sqrt(7)
+        strays |= np.abs(np.convolve(misses, np.ones(7) / 7, "same")) > tolerance + 4.0 * noise / np.sqrt(7)
     return strays
 
 
 def _softened(lengths: FloatArray, strays: FloatArray) -> FloatArray:
-    """Shorter smoothing lengths around the strays, fading with distance so that the curvature stays smooth."""
+    """Shorter smoothing lengths around the strays, fading with distance to keep the curvature smooth."""
     centres = np.arange(len(lengths)) + 0.5
     after = np.searchsorted(strays, centres)
     padded = np.concatenate([[-np.inf], strays, [np.inf]])

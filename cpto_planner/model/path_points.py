@@ -104,7 +104,7 @@ def _fill_gaps(points: ComplexArray) -> ComplexArray:
     gaps = np.abs(np.diff(points))
     stations = np.append(0.0, np.cumsum(gaps))
     pieces, done = [], 0
-    for index in np.flatnonzero(gaps > _LONG_GAP):
+    for index in map(int, np.flatnonzero(gaps > _LONG_GAP)):
         curvature = _gap_curvature(points, stations, index)
         if curvature != 0.0 and gaps[index] <= _WIDEST_GAP:
             continue
