@@ -14,7 +14,7 @@ _PARAMETERS_KEY = "ros__parameters"
 
 
 class _RosLoader(yaml.SafeLoader):
-    """Reads scalars as ROS does (`1e-3` is a number, `12:30` and dates are text) and refuses a repeated key."""
+    """Reads scalars as ROS does (`1e-3` is a number, a date is text) and refuses a repeated key."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()

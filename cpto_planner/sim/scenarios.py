@@ -1,0 +1,215 @@
+"""The nine scenarios. One seed fixes a whole run, and a longer run begins in the same world."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from cpto_planner.model.config import PlannerConfig
+from cpto_planner.model.parameters import Parameter
+from cpto_planner.model.presets import PRESETS
+from cpto_planner.model.road import Road
+from cpto_planner.model.state import FloatArray
+from cpto_planner.sim import replay
+from cpto_planner.sim.idm import IdmTraffic
+from cpto_planner.sim.options import SCENARIOS, ScenarioOptions
+from cpto_planner.sim.roads import LANE_WIDTH, lay_road
+from cpto_planner.sim.sensor import Sensor
+from cpto_planner.sim.traffic import (
+    BrakingCar,
+    CuttingInCar,
+    Parked,
+    Phantoms,
+    RoadPose,
+    Traffic,
+    standing_cars,
+)
+
+if TYPE_CHECKING:
+    from cpto_planner.sim.ngsim import RecordedTraffic
+
+HORIZON = 4.0  # s
+FIVE_LANES = (-7.5, -3.75, 0.0, 3.75, 7.5)
+FOUR_LANES = FIVE_LANES[:4]
+THREE_LANES = FIVE_LANES[1:4]
+SEED = Parameter("seed", 0, "Fixes a whole run.", low=0, high=2**53)
+
+# Each source of chance has a stream of its own, so that `ghosts` has the parked cars of `obstacles`.
+TRAFFIC_STREAM, GHOST_STREAM, VEHICLE_STREAM = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    seed: int
+    options: ScenarioOptions
+    road: Road  # The lanes that the ego may use.
+    start: RoadPose
+    traffic: Callable[[], Traffic]  # Makes the traffic anew for each run.
+    steps: int
+    dt: float = 0.1
+    target_lane: int | None = None
+    closed_lanes: tuple[float, ...] = ()  # Beside the road, for pictures.
+    replaced: int | None = None  # The recorded car whose place the ego took.
+    driver_speed: float = math.nan  # That car's mean speed, capped at the target speed.
+    warnings: tuple[str, ...] = field(default=())
+
+    @property
+    def target_speed(self) -> float:
+        return self.options.target_speed
+
+    @property
+    def sensor(self) -> Sensor:
+        options = self.options
+        phantoms = self.name == "phantoms"
+        return Sensor(self.seed, options.rear_range, phantoms, options.report_certain, options.report_ids)
+
+    @property
+    def planner_overrides(self) -> dict[str, Any]:
+        """The planner's parameters that belong to the scenario."""
+        overrides = {"dt": self.dt, "horizon_steps": round(HORIZON / self.dt)}
+        return overrides | ({"consensus_steps": 8} if self.name == "lane_change" else {})
+
+    def planner_config(self, preset: str = "default", **overrides: Any) -> PlannerConfig:
+        """The preset for this scenario. What the preset itself sets, such as no consensus, stays."""
+        own = PRESETS.get(preset, {})
+        values = {name: value for name, value in self.planner_overrides.items() if name not in own}
+        if self.name == "lane_change" and own.get("method") in ("paper", "bphto"):
+            values["candidates"] = 3
+        for name in ("target_speed", "vehicle_length", "vehicle_width"):
+            values[name] = getattr(self.options, name)
+        return PlannerConfig.preset(preset, **(values | {"dt": self.dt} | overrides))
+
+
+class _Stage(NamedTuple):
+    """What a world is built from."""
+
+    seed: int
+    ego: RoadPose
+    reach: float  # The farthest that the ego can get, and see.
+    event_time: float
+
+    def draws(self, stream: int, spacing: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """For a row of objects: each one's even share of the distance, and two uniform numbers."""
+        count = math.ceil(self.reach / spacing)
+        first, second = np.random.default_rng([self.seed, stream]).random((count, 2)).T
+        return spacing * np.arange(count, dtype=np.float64), first, second
+
+
+def _parked_cars(stage: _Stage) -> FloatArray:
+    distance, jitter, lane = stage.draws(TRAFFIC_STREAM, 15.0)
+    s = stage.ego.s + 60.0 + distance + 4.0 * (2 * jitter - 1)
+    return standing_cars(s, np.take(FIVE_LANES, (5 * lane).astype(int)))
+
+
+def _obstacles(stage: _Stage) -> Traffic:
+    return Parked(_parked_cars(stage))
+
+
+def _ghosts(stage: _Stage) -> Traffic:
+    distance, jitter, lane = stage.draws(GHOST_STREAM, 30.0)
+    s = stage.ego.s + 60.0 + distance + 30.0 * jitter
+    ghosts = standing_cars(s, np.take(FIVE_LANES, (5 * lane).astype(int)), real=False, first_id=1_000_001)
+    return Parked(np.concatenate([_parked_cars(stage), ghosts]))
+
+
+def _phantoms(stage: _Stage) -> Traffic:
+    distance, chance, _ = stage.draws(TRAFFIC_STREAM, 120.0)
+    return Phantoms(standing_cars(stage.ego.s + 120.0 + distance, 0.0, real=chance < 0.25))
+
+
+def _idm(wanted_speeds: tuple[float, float], stage: _Stage) -> Traffic:
+    return IdmTraffic(THREE_LANES, wanted_speeds, stage.ego, [stage.seed, TRAFFIC_STREAM])
+
+
+def _blocked(stage: _Stage) -> Traffic:
+    return Parked(standing_cars(stage.ego.s + 120.0, FOUR_LANES), leave_time=20.0)
+
+
+def _lead_brakes(stage: _Stage) -> Traffic:
+    return BrakingCar(stage.ego.s + 27.0, stage.ego.speed, deceleration=4.0, start_time=stage.event_time)
+
+
+def _cut_in(stage: _Stage) -> Traffic:
+    s = stage.ego.s + 20.0 + max(stage.ego.speed - 11.0, 0.0) * stage.event_time
+    side = -1 if stage.seed % 2 else 1
+    return CuttingInCar(s, side * LANE_WIDTH, speed=11.0, duration=3.0, start_time=stage.event_time)
+
+
+class _World(NamedTuple):
+    traffic: Callable[[_Stage], Traffic]
+    duration: float  # s
+    lanes: tuple[float, ...] = (0.0,)
+    start: tuple[float, float] = (0.0, 0.0)
+    target_lane: int | None = None
+    closed_lanes: tuple[float, ...] = ()
+
+
+_WORLDS = {
+    "obstacles": _World(_obstacles, 60.0, FOUR_LANES, (-20.0, -7.5), closed_lanes=FIVE_LANES[4:]),
+    "ghosts": _World(_ghosts, 60.0, FOUR_LANES, (-20.0, -7.5), closed_lanes=FIVE_LANES[4:]),
+    "lane_change": _World(partial(_idm, (8.5, 18.0)), 100.0, THREE_LANES, (15.0, 0.0), target_lane=0),
+    "cruise": _World(partial(_idm, (6.0, 22.0)), 100.0, THREE_LANES, (15.0, 0.0)),
+    "phantoms": _World(_phantoms, 60.0),
+    "blocked": _World(_blocked, 40.0, FOUR_LANES, (0.0, -3.75)),
+    "lead_brakes": _World(_lead_brakes, 20.0),
+    "cut_in": _World(_cut_in, 20.0),
+}
+
+
+def make_scenario(
+    name: str,
+    seed: int = 0,
+    options: ScenarioOptions | None = None,
+    recording: "RecordedTraffic | None" = None,
+) -> Scenario:
+    """`recording` spares `ngsim` the reading of `options.file`."""
+    options, seed = options or ScenarioOptions(), SEED.checked(seed)
+    if name not in SCENARIOS:
+        raise ValueError(f"scenario must be one of {', '.join(SCENARIOS)}, not {name!r}")
+    if name == "ngsim":
+        return _recorded(seed, options, recording or replay.load_recording(options))
+
+    world, dt = _WORLDS[name], options.dt or 0.1
+    steps = options.steps or round(world.duration / dt)
+    reach = 2 * max(options.target_speed, options.start_speed, 15.0) * steps * dt + 200.0
+    road, start_s = lay_road(world.lanes, world.start[0], reach, options)
+    start = RoadPose(start_s, world.start[1], options.start_speed, options.vehicle_length)
+    traffic = partial(world.traffic, _Stage(seed, start, reach, options.event_time))
+    target_lane = _target_lane(options, road, world.target_lane)
+    return Scenario(name, seed, options, road, start, traffic, steps, dt, target_lane, world.closed_lanes)
+
+
+def _recorded(seed: int, options: ScenarioOptions, recording: "RecordedTraffic") -> Scenario:
+    if options.bend_radius or options.centerline_file:
+        raise ValueError("ngsim has its own road: bend_radius and centerline_file do not apply to it")
+    dt = options.dt or 0.08
+    vehicle = replay.choose_ego(recording, options.ego, seed)
+    start_time, start = replay.takeover(recording, vehicle, dt, options.vehicle_length, options.vehicle_width)
+    recorded_steps = math.floor((recording.span(vehicle)[1] - start_time) / dt + 1e-6)
+    steps = min(options.steps or round(36.0 / dt), recorded_steps)
+    speeds = replay.recorded_speeds(recording, vehicle, start_time + dt * (np.arange(steps) + 0.5))
+    road = Road.straight(recording.lane_centers, recording.lane_width)
+    return Scenario(
+        "ngsim",
+        seed,
+        options,
+        road,
+        start,
+        partial(replay.ReplayedTraffic, recording, vehicle, start_time, options.reactive),
+        steps,
+        dt,
+        _target_lane(options, road, None),
+        replaced=vehicle,
+        driver_speed=min(float(speeds.mean()), options.target_speed),
+        warnings=tuple(recording.warnings),
+    )
+
+
+def _target_lane(options: ScenarioOptions, road: Road, own: int | None) -> int | None:
+    if options.target_lane >= len(road.lane_centers):
+        raise ValueError(f"target_lane must be below {len(road.lane_centers)}, not {options.target_lane}")
+    return options.target_lane if options.target_lane >= 0 else own

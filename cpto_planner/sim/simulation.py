@@ -1,0 +1,148 @@
+"""One run of a scenario, a step at a time."""
+
+import math
+from array import array
+from typing import Any
+
+import numpy as np
+
+from cpto_planner.model.plan import Plan, Trajectory
+from cpto_planner.model.state import EXISTENCE, ID, EgoState, FloatArray, X, Y
+from cpto_planner.sim.command import Command, Pose
+from cpto_planner.sim.contact import overlaps, survey
+from cpto_planner.sim.metrics import STANDSTILL, PlanLog, motion_metrics
+from cpto_planner.sim.motion import Contact, Motion
+from cpto_planner.sim.roads import END_MARGIN, on_map, real_objects
+from cpto_planner.sim.scenarios import VEHICLE_STREAM, Scenario
+from cpto_planner.sim.traffic import RoadPose
+from cpto_planner.sim.vehicle import BicycleVehicle, ExactVehicle, Vehicle
+
+# A car that is hit from behind is blameless if it kept within this band for this long.
+STEADY_BAND = 1.0  # m
+STEADY_TIME = 3.0  # s
+
+_LOG_COLUMNS = 9  # The arrays of `Motion`.
+_D_COLUMN = 4
+
+
+class Simulation:
+    """Time starts at 0. Tables have the columns of `OBSTACLE_FIELDS` and are in the map frame."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.step_count = 0
+        self.time = 0.0
+        self.contacts: list[Contact] = []
+        self._traffic = scenario.traffic()
+        self._sensor = scenario.sensor
+        self._size = (scenario.options.vehicle_length, scenario.options.vehicle_width)
+        self._vehicle = _vehicle(scenario)
+        self._command: Command | None = None
+        self._place = scenario.start
+        self._last_s = scenario.road.length - END_MARGIN
+        self._touching: set[float] = set()
+        self._log = array("d")
+        self._plans = PlanLog()
+        self._observe()
+
+    @property
+    def done(self) -> bool:
+        return self.step_count >= self.scenario.steps or self._place.s >= self._last_s
+
+    def odometry(self) -> EgoState:
+        """The ego as it measures itself."""
+        return EgoState(*self._vehicle.measured)
+
+    def true_ego(self) -> EgoState:
+        return EgoState(*self._vehicle.pose)
+
+    def detections(self) -> FloatArray:
+        """This step's reports: all that a planner may see of the world."""
+        reports = self._sensor.detect(self._world, self._place.s, self._place.d, self.step_count)
+        return on_map(self.scenario.road, reports)
+
+    def truth(self) -> FloatArray:
+        """The real objects around the ego."""
+        return real_objects(self._world_on_map)
+
+    def ghosts(self) -> FloatArray:
+        return self._world_on_map[self._world_on_map[:, EXISTENCE] == 0]
+
+    def step(self, command: Trajectory | None) -> None:
+        """Follow `command`, whose times are this simulation's, for one step. None keeps the last command.
+
+        A command that has run out is continued for a moment, and then the car brakes.
+        """
+        if command is not None:
+            offered = Command.of(command)
+            if (
+                offered.times[0] < self.time + self.scenario.dt * 1.001
+            ):  # A later one says nothing of this step.
+                self._command = offered
+        if self._command is None:
+            self._command = Command([self.time], [self._vehicle.pose])
+        self._vehicle.follow(self._command, self.time)
+        self.step_count += 1
+        self.time = self.step_count * self.scenario.dt
+        self._observe()
+
+    def record_plan(self, plan: Plan, seconds: float) -> None:
+        """Count a plan and the time that it took in the metrics."""
+        self._plans.add(plan, seconds)
+
+    def motion(self) -> Motion:
+        columns = np.array(self._log).reshape(-1, _LOG_COLUMNS).T
+        return Motion(self.scenario.road, self.scenario.dt, *columns)
+
+    def metrics(self) -> dict[str, Any]:
+        """Of the run so far. A figure that is not defined for it is NaN."""
+        return motion_metrics(self.scenario, self.motion(), self.contacts) | self._plans.metrics()
+
+    def _observe(self) -> None:
+        road = self.scenario.road
+        x, y, heading, speed, _, _ = self._vehicle.pose
+        if road.points is None:
+            s, d, road_heading = x, y, 0.0
+        else:
+            s, d = road.to_road(x, y, self._place.s)
+            road_heading = road.to_map(s, d)[2]
+        self._place = RoadPose(s, d, speed * math.cos(heading - road_heading), self._size[0])
+        self._world = self._traffic.advance(self.time, self._place)
+        self._world_on_map = on_map(road, self._world)
+        nearness = survey(self._world, self._world_on_map, s, d, x, y, heading, *self._size)
+        self._log.extend((x, y, heading, s, d, *nearness))
+        if nearness[-1] or self._touching:
+            self._judge_contacts()
+
+    def _judge_contacts(self) -> None:
+        pose, place = self._vehicle.pose, self._place
+        touched_before, self._touching = self._touching, set()
+        for on_road, placed in zip(self._world, self._world_on_map, strict=True):
+            if not on_road[EXISTENCE] or not overlaps(placed, pose.x, pose.y, pose.heading, *self._size):
+                continue
+            self._touching.add(on_road[ID])
+            if on_road[ID] in touched_before:
+                continue
+            ahead, left = float(on_road[X] - place.s), float(on_road[Y] - place.d)
+            from_behind = ahead < -self._size[0] / 2
+            blameless = self._stood_still() or (from_behind and self._kept_its_line())
+            self.contacts.append(Contact(self.time, int(on_road[ID]), not blameless, ahead, left, pose.speed))
+
+    def _stood_still(self) -> bool:
+        now, before = self._log[-_LOG_COLUMNS:], self._log[-2 * _LOG_COLUMNS :]
+        return math.dist(now[:2], before[:2]) < STANDSTILL * self.scenario.dt
+
+    def _kept_its_line(self) -> bool:
+        steps = math.ceil(STEADY_TIME / self.scenario.dt - 1e-9) + 1
+        offsets = self._log[-steps * _LOG_COLUMNS :][_D_COLUMN::_LOG_COLUMNS]
+        return max(offsets) - min(offsets) <= STEADY_BAND
+
+
+def _vehicle(scenario: Scenario) -> Vehicle:
+    s, d, speed, _ = scenario.start
+    curvature = scenario.road.curvature(s)
+    yaw_rate = speed * curvature / (1 - curvature * d)
+    start = Pose(*scenario.road.to_map(s, d), speed, 0.0, yaw_rate)
+    if scenario.options.vehicle == "bicycle":
+        return BicycleVehicle(start, scenario.dt, [scenario.seed, VEHICLE_STREAM])
+    return ExactVehicle(start, scenario.dt)
