@@ -64,6 +64,12 @@ class PlannerConfig:
     )
     replan_speed: float = parameter(1.0, "Speed error from which to replan likewise.", "m/s", 0, 10)
 
+    nearest_obstacles: int = parameter(5, "`paper` and baselines: most objects in a candidate.", "", 1, 50)
+    ellipse_along: float = parameter(
+        7.2, "`paper` and baselines: safety semi-axis along the road, between two cars.", "m", 1, 50
+    )
+    ellipse_across: float = parameter(5.4, "The same across the road.", "m", 0.5, 20)
+
     use_tracks: bool = parameter(True, "For ablation. False plans on each report alone.")
     use_search: bool = parameter(True, "For ablation. False tries only one plain change to each lane.")
     use_barrier: bool = parameter(True, "For ablation. False hides all objects from the solver.")
