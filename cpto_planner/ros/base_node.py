@@ -1,0 +1,117 @@
+"""What both nodes share: parameters made from their declarations, and the steps that `process.py` calls."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter as RosParameter
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from cpto_planner.model.parameters import Parameter, refuse_unknown
+from cpto_planner.ros.messages import InstalledMessages
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+RELIABLE = QoSProfile(depth=5)
+BEST_EFFORT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)  # Hears reliable publishers too.
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+class BaseNode(Node):
+    def __init__(self, name: str, declarations: Mapping[str, Parameter]) -> None:
+        # Declaring whatever was given is the only public way to learn of a misspelt name.
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.factory = InstalledMessages()
+        self.finished = False
+        self._declarations = declarations
+        self.given = {
+            name: parameter.value
+            for name, parameter in self.get_parameters_by_prefix("").items()
+            if not name.startswith(ROS_OWN_PARAMETERS)
+        }
+        refuse_unknown(self.given, declarations)
+
+    def prepare(self) -> None:
+        """Slow work before the first callback. It runs in a thread, and is abandoned on Ctrl-C."""
+
+    def start(self) -> None:
+        """Begin to listen."""
+
+    def poll(self) -> float:
+        """Work between callbacks. Returns the seconds until it is due again."""
+        return math.inf
+
+    def finish(self) -> None:
+        """The last words, after Ctrl-C or `finished`."""
+
+    def change(self, values: dict[str, Any]) -> None:
+        """Apply parameters set while running: all of them, or none and a ValueError."""
+
+    def refused(self, reason: str) -> None:
+        self.get_logger().warning(f"Parameter refused: {reason}")
+
+    def declare(self, values: Mapping[str, Any], read_only: Collection[str]) -> None:
+        """`values` are the checked values of all parameters."""
+        for name, declared in self._declarations.items():
+            if self.has_parameter(name):
+                self.undeclare_parameter(name)
+            descriptor = _descriptor(declared, name in read_only)
+            self.declare_parameter(name, _ros_value(values[name]), descriptor, ignore_override=True)
+        self._read_only = read_only
+
+    def set_parameters_atomically(self, parameter_list: list[RosParameter]) -> SetParametersResult:
+        """Both of ROS's services end here. A callback would come too late to take 12 for 12.0."""
+        ours = [p for p in parameter_list if not p.name.startswith(ROS_OWN_PARAMETERS)]
+        others = [p for p in parameter_list if p not in ours]
+        try:
+            refuse_unknown((p.name for p in ours), self._declarations)
+            values = {p.name: self._declarations[p.name].checked(p.value) for p in ours}
+            for name in [name for name in values if name in self._read_only]:
+                # Loading a whole file again is fine, as long as it leaves these as they are.
+                if _ros_value(values.pop(name)) != _ros_value(self.get_parameter(name).value):
+                    raise ValueError(f"{name} can only be set at start")
+            if others and not (result := super().set_parameters_atomically(others)).successful:
+                raise ValueError(result.reason)
+            if values:
+                self.change(values)
+        except ValueError as error:
+            self.refused(str(error))
+            return SetParametersResult(successful=False, reason=str(error))
+        return super().set_parameters_atomically(ros_parameters(values))
+
+
+def quiet_events() -> SubscriptionEventCallbacks:
+    """No warning of incompatible QoS, for one of several subscriptions that cover a topic between them."""
+    return SubscriptionEventCallbacks(use_default_callbacks=False)
+
+
+def ros_parameters(values: Mapping[str, Any]) -> list[RosParameter]:
+    return [RosParameter(name, value=_ros_value(value)) for name, value in values.items()]
+
+
+def _ros_value(value: Any) -> Any:
+    return value if isinstance(value, bool | int | float | str) else list(value)
+
+
+def _descriptor(declared: Parameter, read_only: bool) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=declared.description + (f" [{declared.unit}]" if declared.unit else ""),
+        additional_constraints=f"one of {', '.join(declared.choices)}" if declared.choices else "",
+        read_only=read_only,
+    )
+    low, high = declared.low, declared.high
+    if math.isfinite(low) and math.isfinite(high):
+        if isinstance(declared.default, float):
+            descriptor.floating_point_range = [
+                FloatingPointRange(from_value=float(low), to_value=float(high))
+            ]
+        elif isinstance(declared.default, int):
+            descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high), step=1)]
+    return descriptor

@@ -1,0 +1,128 @@
+"""The planner node: a timer, topics and parameters around `Cycle`."""
+
+import math
+from collections.abc import Callable
+from time import monotonic, perf_counter
+from typing import Any
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from cpto_planner.ros import outputs
+from cpto_planner.ros.base_node import BEST_EFFORT, LATCHED, RELIABLE, BaseNode, quiet_events
+from cpto_planner.ros.cycle import Cycle, Tick
+from cpto_planner.ros.health import Level
+from cpto_planner.ros.markers import MARKER_ARRAY, MARKERS, plan_markers
+from cpto_planner.ros.messages import Message, installed_message_class
+from cpto_planner.ros.settings import FIXED_AT_START, Configuration, node_parameters
+from cpto_planner.ros.transforms import transform_lookup
+
+# A path may be sent only once, and no one profile is sure to get it from every kind of publisher.
+PATH_PROFILES = (LATCHED, QoSProfile(depth=1), QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT))
+LOG_PERIOD = 2.0  # s of wall time between two lines about the same state.
+
+
+class PlannerNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__(outputs.NODE_NAME, node_parameters())
+        configuration = Configuration.from_values(self.given)
+        self._input_classes = {
+            topic: installed_message_class(name)
+            for topic, name in outputs.input_types(configuration.node).items()
+        }
+        self._outputs = {
+            topic: self.create_publisher(
+                installed_message_class(name), topic, LATCHED if topic == outputs.CONFIGURATION else RELIABLE
+            )
+            for topic, name in (outputs.output_types(configuration.node) | {MARKERS: MARKER_ARRAY}).items()
+        }
+        self.declare(configuration.values(), read_only=FIXED_AT_START)
+        self._cycle = Cycle(configuration, transform_lookup(self))
+        self._name = self.get_fully_qualified_name().lstrip("/")
+        self._last_path = b""
+        self._logged = Level.OK, "", -math.inf
+        self._clock_expected_by = math.inf
+
+    def prepare(self) -> None:
+        self.get_logger().info(
+            "Loading the planner. The first start compiles it, which takes about a minute."
+        )
+        self._cycle.warm_up()
+
+    def start(self) -> None:
+        self._listen(outputs.ODOMETRY, self._cycle.on_odometry)
+        self._listen(outputs.OBSTACLES, self._cycle.on_obstacles)
+        path, topic = self._input_classes[outputs.REFERENCE_PATH], outputs.REFERENCE_PATH
+        for profile in PATH_PROFILES:
+            self.create_subscription(
+                path, topic, self._on_path, profile, raw=True, event_callbacks=quiet_events()
+            )
+        self._publish_configuration()
+        period = self._cycle.configuration.planner.dt
+        self.create_timer(period, self._tick)
+        self._clock_expected_by = monotonic() + LOG_PERIOD
+        self.get_logger().info(f"Planning at {1 / period:g} Hz.")
+
+    def poll(self) -> float:
+        if monotonic() > self._clock_expected_by:
+            self._clock_expected_by = math.inf
+            if not self._now():
+                self.get_logger().warning(
+                    "use_sim_time is set, so nothing happens until /clock is published."
+                )
+        return math.inf
+
+    def change(self, values: dict[str, Any]) -> None:
+        self._cycle.set_parameters(values)
+        self._publish_configuration()
+
+    def refused(self, reason: str) -> None:
+        super().refused(reason)
+        self._cycle.refuse_parameter(reason)
+
+    def _tick(self) -> None:
+        """The command goes out first. What only people look at is built only if someone does."""
+        started = perf_counter()
+        tick = self._cycle.tick(self._now())
+        for topic, message in outputs.command_messages(self.factory, tick):
+            self._outputs[topic].publish(message)
+        elapsed = {"command_time_ms": (perf_counter() - started) * 1e3} if tick.plan else {}
+
+        diagnostics = outputs.diagnostics_message(self.factory, tick, self._name, **elapsed)
+        self._outputs[outputs.DIAGNOSTICS].publish(diagnostics)
+        if tick.plan and self._outputs[outputs.PATH].get_subscription_count():
+            self._outputs[outputs.PATH].publish(outputs.selected_path_message(self.factory, tick))
+        if tick.plan and self._outputs[MARKERS].get_subscription_count():
+            markers = plan_markers(self.factory, tick.plan, self._cycle.road, tick.stamp, tick.frame)
+            self._outputs[MARKERS].publish(markers)
+        self._log(tick)
+
+    def _listen(self, topic: str, receive: Callable[[Message, int], None]) -> None:
+        message_class = self._input_classes[topic]
+        self.create_subscription(
+            message_class, topic, lambda message: receive(message, self._now()), BEST_EFFORT
+        )
+
+    def _on_path(self, serialized: bytes) -> None:
+        if serialized != self._last_path:  # It arrives once a profile, and a long one is slow to unpack.
+            self._last_path = serialized
+            message = deserialize_message(serialized, self._input_classes[outputs.REFERENCE_PATH])
+            self._cycle.on_path(message, self._now())
+
+    def _publish_configuration(self) -> None:
+        self._outputs[outputs.CONFIGURATION].publish(outputs.configuration_message(self.factory, self._cycle))
+
+    def _log(self, tick: Tick) -> None:
+        """Trouble and its end, for those who do not watch /diagnostics."""
+        level, message, when = self._logged
+        if tick.message == message or tick.level == level == Level.OK:
+            return
+        if monotonic() - when >= LOG_PERIOD or tick.level > level:
+            self._logged = tick.level, tick.message, monotonic()
+            if tick.level == Level.OK:
+                self.get_logger().info("Driving.")
+            else:
+                self.get_logger().warning(tick.message)
+
+    def _now(self) -> int:
+        return int(self.get_clock().now().nanoseconds)

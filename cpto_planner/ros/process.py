@@ -1,0 +1,100 @@
+"""The life of a node's process. Exit codes: 0 done or interrupted, 2 bad input."""
+
+import gc
+import importlib
+import os
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, NoReturn
+
+POLL = 0.1  # s. The longest wait before a Ctrl-C is noticed.
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def planner_main() -> int:
+    return _main("planner_node", "PlannerNode")
+
+
+def simulator_main() -> int:
+    return _main("simulator_node", "SimulatorNode")
+
+
+class _Interruption:
+    """A flag, not an exception: under launch, Ctrl-C arrives twice, and the second would cut the clean-up."""
+
+    def __init__(self) -> None:
+        self.requested = False
+        for number in STOP_SIGNALS:
+            signal.signal(number, self._request)
+
+    def _request(self, *_: object) -> None:
+        self.requested = True
+
+
+def _main(executable: str, class_name: str) -> int:
+    interruption = _Interruption()  # Before the imports, which take a second.
+    # The matrices are small, and idle BLAS threads spin on cores that a vehicle needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        if {"-h", "--help"} & set(sys.argv[1:2]):
+            print(f"usage: {executable} [--ros-args [-p NAME:=VALUE] [--params-file YAML] [-r FROM:=TO] ...]")
+            return 0
+        _start_ros()
+        module = importlib.import_module(f"cpto_planner.ros.{executable}")
+        _run(getattr(module, class_name), interruption)
+    except (ValueError, OSError) as error:
+        print(f"{executable}: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    finally:
+        for number in STOP_SIGNALS:  # Python restores the fatal default as it exits, unless they are ignored.
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+def _start_ros() -> None:
+    try:
+        import rclpy
+        from rclpy.signals import SignalHandlerOptions
+        from rclpy.utilities import remove_ros_args
+    except ImportError as error:
+        raise ValueError(f"needs ROS 2: source it, or install this package's extra `ros` ({error})") from None
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise ValueError(f"ROS could not start: {error}") from None
+    if stray := remove_ros_args()[1:]:
+        raise ValueError(f"unexpected argument {stray[0]}: parameters go after --ros-args, as -p NAME:=VALUE")
+
+
+def _run(node_class: Any, interruption: _Interruption) -> None:
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+
+    preparing = None
+    try:
+        node = node_class()
+        # Compiling or loading can take a minute, and cannot be interrupted in the thread that does it.
+        preparing = ThreadPoolExecutor(1).submit(node.prepare)
+        while not interruption.requested and not preparing.done():
+            wait([preparing], POLL)
+        if not interruption.requested:
+            preparing.result()
+            gc.freeze()  # A full collection of Numba's objects would take a whole cycle.
+            node.start()
+            executor = SingleThreadedExecutor()
+            executor.add_node(node)
+            while not interruption.requested and not node.finished:
+                executor.spin_once(timeout_sec=min(node.poll(), POLL))
+            node.finish()
+        node.destroy_node()
+    finally:
+        rclpy.try_shutdown()
+    if not preparing.done():
+        _leave_now()
+
+
+def _leave_now() -> NoReturn:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(0)  # Numba renames a cache file into place only once it is whole.

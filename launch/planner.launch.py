@@ -1,0 +1,52 @@
+"""The planner alone, beside a vehicle's own localisation, perception and controller."""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+
+# The argument that remaps each topic.
+TOPICS = {
+    "odom": "odom",
+    "obstacles": "obstacles",
+    "reference_path": "reference_path",
+    "trajectory": "~/trajectory",
+    "cmd_vel": "cmd_vel",
+    "autoware_trajectory": "~/autoware_trajectory",
+    "ackermann_cmd": "ackermann_cmd",
+}
+
+
+def planner(context):
+    given = context.launch_configurations
+    parameters = [given["params_file"]] if given["params_file"] else []
+    if given["use_sim_time"]:
+        parameters.append({"use_sim_time": given["use_sim_time"].lower() == "true"})
+    node = Node(
+        package="cpto_planner",
+        executable="planner_node",
+        namespace=given["namespace"],
+        parameters=parameters,
+        remappings=[(topic, given[name]) for name, topic in TOPICS.items() if given[name] != topic],
+        output="screen",
+    )
+    return [node]
+
+
+def generate_launch_description():
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("namespace", default_value="", description="The node's namespace."),
+            DeclareLaunchArgument("params_file", default_value="", description="A ROS parameter file."),
+            DeclareLaunchArgument(
+                "use_sim_time",
+                default_value="",
+                choices=["", "true", "false", "True", "False"],
+                description="Follow /clock. Unless given, the parameter file decides.",
+            ),
+            *(
+                DeclareLaunchArgument(name, default_value=topic, description=f"The topic to use for {topic}.")
+                for name, topic in TOPICS.items()
+            ),
+            OpaqueFunction(function=planner),
+        ]
+    )
