@@ -27,6 +27,7 @@ Metrics = dict[str, Any]
 def motion_metrics(scenario: Scenario, motion: Motion, contacts: Sequence[Contact]) -> Metrics:
     return {
         "steps": len(motion.x) - 1,
+        "duration": float(motion.t[-1]),
         "distance": float(motion.s[-1] - motion.s[0]),
         **_safety(scenario, motion, contacts),
         **_progress(scenario, motion),

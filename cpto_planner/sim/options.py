@@ -47,6 +47,9 @@ class ScenarioOptions:
     file: str = parameter("", "The NGSIM file that `ngsim` replays.")
     site: str = parameter("", "Its site, if it holds several.")
     period: str = parameter("", "Its period, if it holds several.")
+    window_start: float = parameter(0.0, "Read the period from this time.", "s", 0, 1e6)
+    window_end: float = parameter(0.0, "Read it up to this time; 0 is to its end.", "s", 0, 1e6)
+    unit: str = parameter("auto", "Of the file's lengths.", choices=("auto", "feet", "metres"))
     ego: int = parameter(-1, "The recorded car that the ego replaces; -1 picks by the seed.", "", -1, 2**53)
     reactive: bool = parameter(False, "Recorded cars brake for an ego ahead of them.")
 

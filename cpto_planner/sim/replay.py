@@ -2,8 +2,8 @@
 
 import math
 import os
-from functools import lru_cache
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,28 +19,35 @@ if TYPE_CHECKING:
 SHORTEST_RUN = 1.0  # s
 
 
-def load_recording(options: ScenarioOptions) -> "RecordedTraffic":
+_last_read: dict[tuple[Any, ...], "RecordedTraffic"] = {}
+
+
+def load_recording(
+    options: ScenarioOptions, progress: Callable[[int, int], None] | None = None
+) -> "RecordedTraffic":
     """The recording that `options` name. The last one stays in memory for the next run."""
-    if not options.file:
-        raise ValueError("the ngsim scenario needs an NGSIM file: give --file, or set the parameter file")
-    status = os.stat(options.file)
-    return _load(
-        options.file, options.site, options.period, (status.st_ino, status.st_size, status.st_mtime_ns)
-    )
-
-
-@lru_cache(maxsize=1)
-def _load(path: str, site: str, period: str, version: tuple[int, ...]) -> "RecordedTraffic":
     from cpto_planner.sim.ngsim import load_traffic
 
-    return load_traffic(path, site=site or None, period=period or None)
+    if not options.file:
+        raise ValueError("the ngsim scenario needs an NGSIM file: give --file, or set the parameter file")
+    window = (options.window_start, options.window_end or math.inf)
+    selection: dict[str, Any] = {
+        "site": options.site or None,
+        "period": options.period or None,
+        "window": None if window == (0, math.inf) else window,
+        "unit": None if options.unit == "auto" else options.unit,
+    }
+    status = os.stat(options.file)
+    key = (options.file, status.st_ino, status.st_size, status.st_mtime_ns, *selection.values())
+    if (recording := _last_read.get(key)) is None:
+        _last_read.clear()
+        recording = _last_read[key] = load_traffic(options.file, progress=progress, **selection)
+    return recording
 
 
 def choose_ego(recording: "RecordedTraffic", wanted: int, seed: int) -> int:
     if wanted >= 0:
-        if wanted not in recording.ego_choices(SHORTEST_RUN):
-            examples = ", ".join(map(str, recording.ego_choices(SHORTEST_RUN)[:10]))
-            raise ValueError(f"ego: no car {wanted} drives on the main lanes; there are {examples}, ...")
+        recording.span(wanted)  # Refuses a car that is not there.
         return wanted
     choices = recording.ego_choices() or recording.ego_choices(SHORTEST_RUN)
     if not choices:
@@ -65,8 +72,11 @@ def takeover(
     raise ValueError(f"ego: there is never room for the ego on the main lanes in the place of car {vehicle}")
 
 
-def recorded_speeds(recording: "RecordedTraffic", vehicle: int, times: FloatArray) -> FloatArray:
-    return np.concatenate([cars[cars[:, ID] == vehicle, VX] for cars in map(recording.at, times.tolist())])
+def recorded_speed(recording: "RecordedTraffic", vehicle: int, start: float, duration: float) -> float:
+    """The car's mean speed along the road."""
+    times, states = recording.track(vehicle)
+    first, last = np.interp([start, start + duration], times, states[:, X])
+    return float(last - first) / duration
 
 
 class ReplayedTraffic:

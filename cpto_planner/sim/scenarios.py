@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -55,7 +55,7 @@ class Scenario:
     closed_lanes: tuple[float, ...] = ()  # Beside the road, for pictures.
     replaced: int | None = None  # The recorded car whose place the ego took.
     driver_speed: float = math.nan  # That car's mean speed, capped at the target speed.
-    warnings: tuple[str, ...] = field(default=())
+    warnings: tuple[str, ...] = ()
 
     @property
     def target_speed(self) -> float:
@@ -191,7 +191,7 @@ def _recorded(seed: int, options: ScenarioOptions, recording: "RecordedTraffic")
     start_time, start = replay.takeover(recording, vehicle, dt, options.vehicle_length, options.vehicle_width)
     recorded_steps = math.floor((recording.span(vehicle)[1] - start_time) / dt + 1e-6)
     steps = min(options.steps or round(36.0 / dt), recorded_steps)
-    speeds = replay.recorded_speeds(recording, vehicle, start_time + dt * (np.arange(steps) + 0.5))
+    driver_speed = replay.recorded_speed(recording, vehicle, start_time, steps * dt)
     road = Road.straight(recording.lane_centers, recording.lane_width)
     return Scenario(
         "ngsim",
@@ -204,7 +204,7 @@ def _recorded(seed: int, options: ScenarioOptions, recording: "RecordedTraffic")
         dt,
         _target_lane(options, road, None),
         replaced=vehicle,
-        driver_speed=min(float(speeds.mean()), options.target_speed),
+        driver_speed=min(driver_speed, options.target_speed),
         warnings=tuple(recording.warnings),
     )
 

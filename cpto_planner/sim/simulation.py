@@ -38,7 +38,7 @@ class Simulation:
         self._size = (scenario.options.vehicle_length, scenario.options.vehicle_width)
         self._vehicle = _vehicle(scenario)
         self._command: Command | None = None
-        self._place = scenario.start
+        self.place = scenario.start
         self._last_s = scenario.road.length - END_MARGIN
         self._touching: set[float] = set()
         self._log = array("d")
@@ -47,7 +47,7 @@ class Simulation:
 
     @property
     def done(self) -> bool:
-        return self.step_count >= self.scenario.steps or self._place.s >= self._last_s
+        return self.step_count >= self.scenario.steps or self.place.s >= self._last_s
 
     def odometry(self) -> EgoState:
         """The ego as it measures itself."""
@@ -58,7 +58,7 @@ class Simulation:
 
     def detections(self) -> FloatArray:
         """This step's reports: all that a planner may see of the world."""
-        reports = self._sensor.detect(self._world, self._place.s, self._place.d, self.step_count)
+        reports = self._sensor.detect(self._world, self.place.s, self.place.d, self.step_count)
         return on_map(self.scenario.road, reports)
 
     def truth(self) -> FloatArray:
@@ -104,10 +104,10 @@ class Simulation:
         if road.points is None:
             s, d, road_heading = x, y, 0.0
         else:
-            s, d = road.to_road(x, y, self._place.s)
+            s, d = road.to_road(x, y, self.place.s)
             road_heading = road.to_map(s, d)[2]
-        self._place = RoadPose(s, d, speed * math.cos(heading - road_heading), self._size[0])
-        self._world = self._traffic.advance(self.time, self._place)
+        self.place = RoadPose(s, d, speed * math.cos(heading - road_heading), self._size[0])
+        self._world = self._traffic.advance(self.time, self.place)
         self._world_on_map = on_map(road, self._world)
         nearness = survey(self._world, self._world_on_map, s, d, x, y, heading, *self._size)
         self._log.extend((x, y, heading, s, d, *nearness))
@@ -115,7 +115,7 @@ class Simulation:
             self._judge_contacts()
 
     def _judge_contacts(self) -> None:
-        pose, place = self._vehicle.pose, self._place
+        pose, place = self._vehicle.pose, self.place
         touched_before, self._touching = self._touching, set()
         for on_road, placed in zip(self._world, self._world_on_map, strict=True):
             if not on_road[EXISTENCE] or not overlaps(placed, pose.x, pose.y, pose.heading, *self._size):

@@ -1,0 +1,198 @@
+"""`cpto eval`: many runs, spread over the cores or a cluster, and their figures."""
+
+import argparse
+import csv
+import importlib
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cpto_planner.cli.campaign import RunResult, RunSpec, grouped, recorded_runs, run_campaign, summarise
+from cpto_planner.cli.campaign.store import FORMAT, code_fingerprint
+from cpto_planner.cli.campaign.summary import failures_of
+from cpto_planner.cli.figures import figure_rows
+from cpto_planner.cli.output import check_writable, print_json, print_table, whole_file
+from cpto_planner.cli.run_flags import add_setting_arguments, choices_from
+from cpto_planner.model.presets import PRESETS
+from cpto_planner.sim.options import SCENARIOS
+
+DEFAULT_RUNS = 10
+MAX_RUNS = 1_000_000
+ALL_CERTAIN = ", all certain"  # Ends the label of the runs that `phantoms` is compared with.
+COLUMNS_IN_A_TABLE = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenarios", nargs="*", metavar="SCENARIO", help=f"{', '.join(SCENARIOS)} (default: all)"
+    )
+    parser.add_argument(
+        "--preset", "--presets", action="extend", nargs="+", metavar="P", help=", ".join(PRESETS)
+    )
+    seeds = parser.add_mutually_exclusive_group()
+    seeds.add_argument("--seeds", type=seed_list, help="such as 0-99, 100:200 (without 200) or 3,7")
+    seeds.add_argument("--runs", type=_count, metavar="N", help=f"seeds 0 to N-1 (default {DEFAULT_RUNS})")
+    parser.add_argument(
+        "--file",
+        action="extend",
+        nargs="+",
+        type=Path,
+        metavar="NGSIM",
+        help="each car of 25 s or more is an ego",
+    )
+    add_setting_arguments(parser)
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="write a row for each run")
+
+    execution = parser.add_argument_group("execution")
+    execution.add_argument("--jobs", "-j", type=_count, metavar="N", help="processes (default: one a core)")
+    execution.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
+    execution.add_argument(
+        "--store", type=Path, metavar="DIR", help="of finished runs (default: the user's cache)"
+    )
+    execution.add_argument("--fresh", action="store_true", help="repeat the runs that are finished already")
+
+    studies = parser.add_argument_group("studies")
+    study = studies.add_mutually_exclusive_group()
+    study.add_argument("--paper", action="store_true", help="reproduce the paper's tables and plots")
+    study.add_argument("--ablation", action="store_true", help="take each part out of the default planner")
+    studies.add_argument("--out", type=Path, metavar="DIR", help="where a study writes its files")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.csv:
+        check_writable(args.csv, (".csv",))
+    if args.paper or args.ablation:
+        study = "paper_tables" if args.paper else "ablation"
+        return int(importlib.import_module(f"cpto_planner.cli.{study}").run(args))
+    if args.out:
+        raise ValueError("--out belongs to --paper and --ablation; use --csv or --json")
+
+    results = run_campaign(_specs(args), args)
+    if args.csv:
+        write_csv(results, args.csv)
+    groups, failures = _groups(results), _failures(results)
+    if args.json:
+        print_json({"format": FORMAT, "code": code_fingerprint(), "groups": groups, "failures": failures})
+    else:
+        _print_report(groups, failures)
+    return int(any(result.error or result.metrics["at_fault_collisions"] for result in results))
+
+
+def seeds_from(args: argparse.Namespace, default_runs: int = DEFAULT_RUNS) -> list[int]:
+    return args.seeds or list(range(args.runs or default_runs))
+
+
+def seed_list(text: str) -> list[int]:
+    seeds: list[int] = []
+    for part in text.split(","):
+        if not (match := re.fullmatch(r"(\d{1,15})(?:(-|:|\.\.)(\d{1,15}))?", part.strip())):
+            raise argparse.ArgumentTypeError(f"expected seeds such as 0-99, 100:200 or 3,7, not {text!r}")
+        span = range(int(match[1]), int(match[3] or match[1]) + (match[2] != ":"))
+        if not span or len(seeds) + len(span) > MAX_RUNS:
+            raise argparse.ArgumentTypeError(f"{text} must hold 1 to {MAX_RUNS} seeds")
+        seeds += span
+    return list(dict.fromkeys(seeds))
+
+
+def write_csv(results: Sequence[RunResult], path: Path) -> None:
+    rows = [
+        {
+            "scenario": result.spec.scenario,
+            "preset": result.spec.preset,
+            "label": result.spec.label or result.spec.preset,
+            "seed": result.spec.seed,
+            "file": result.spec.settings.get("file", ""),
+            "ego": result.spec.settings.get("ego", ""),
+            "failures": "; ".join(failures_of(result)),
+            "command": result.spec.command(),
+            "code": code_fingerprint(),
+            "format": FORMAT,
+        }
+        | result.metrics
+        for result in results
+    ]
+    with whole_file(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(max(rows, key=len)))
+        writer.writeheader()
+        writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):  # A spreadsheet would run it as a formula.
+        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    return "" if math.isnan(value) else int(value) if isinstance(value, bool) else value
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= MAX_RUNS:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 to {MAX_RUNS}, not {text!r}")
+    return int(text)
+
+
+def _specs(args: argparse.Namespace) -> list[RunSpec]:
+    settings, preset, scenario, _ = choices_from(args)
+    file = settings.pop("file", "")
+    files = list(dict.fromkeys(args.file or ([file] if file else [])))
+    presets = _names("preset", args.preset or [preset], list(PRESETS))
+    scenarios = _names("scenario", args.scenarios or [scenario], SCENARIOS) or [
+        s for s in SCENARIOS if files or s != "ngsim"
+    ]
+    if "ngsim" in scenarios and not files:
+        raise ValueError("the ngsim scenario needs --file, with one or more NGSIM files")
+    if "ngsim" not in scenarios and args.file:
+        raise ValueError("--file belongs to the ngsim scenario, which is not among those given")
+
+    specs = []
+    for template in (RunSpec(scenario, 0, preset, settings) for scenario in scenarios for preset in presets):
+        if template.scenario == "ngsim":
+            specs += recorded_runs(template, files, args.seeds or [0])
+            continue
+        variants = [template]
+        if template.scenario == "phantoms" and "report_certain" not in settings:
+            variants.append(
+                replace(template.changed(report_certain=True), label=template.preset + ALL_CERTAIN)
+            )
+        specs += [replace(variant, seed=seed) for variant in variants for seed in seeds_from(args)]
+    return specs
+
+
+def _names(kind: str, words: Sequence[str], known: Sequence[str]) -> list[str]:
+    names = list(dict.fromkeys(name for word in words for name in word.split(",") if name))
+    for name in names:
+        if name not in known:
+            raise ValueError(f"{kind} must be one of {', '.join(known)}, not {name!r}")
+    return names
+
+
+def _groups(results: Sequence[RunResult]) -> list[dict[str, Any]]:
+    groups = {
+        (scenario, label): {"scenario": scenario, "preset": members[0].spec.preset, "label": label}
+        | summarise(members)
+        for (scenario, label), members in grouped(results).items()
+    }
+    for (scenario, label), group in groups.items():
+        if group["runs"] and (certain := groups.get((scenario, label + ALL_CERTAIN), {}).get("speed_error")):
+            group["speed_error_ratio"] = group["speed_error"] / certain
+    return list(groups.values())
+
+
+def _failures(results: Sequence[RunResult]) -> list[dict[str, Any]]:
+    """Errors and collisions come first."""
+    ordered = sorted(results, key=lambda result: not (result.error or result.metrics["collisions"]))
+    return [
+        {"reasons": reasons, "command": result.spec.command()}
+        for result in ordered
+        if (reasons := failures_of(result))
+    ]
+
+
+def _print_report(groups: list[dict[str, Any]], failures: list[dict[str, Any]]) -> None:
+    for first in range(0, len(groups), COLUMNS_IN_A_TABLE):
+        shown = groups[first : first + COLUMNS_IN_A_TABLE]
+        print_table("", ["", *(f"{g['scenario']}\n{g['label']}" for g in shown)], figure_rows(shown))
+    print(f"Failed runs: {len(failures) or 'none'}")
+    for failure in failures:
+        print(f"  {failure['command']}  # {' '.join('; '.join(failure['reasons']).split())}")
