@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -12,30 +13,38 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NaN and infinity keep their meaning, so bad input can still be recognised.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy", "nogil": True}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
+
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^from cpto_planner\.([\w.]+) import", re.MULTILINE)
+_NEVER_COMPILED = {b"model.config", b"model.road"}
 
 
 @cache
-def cache_directory() -> Path:
-    """A folder of the user's, named after all compiled sources.
+def _fingerprint(path: Path) -> str:
+    """Of a source file and all that it imports: Numba watches a function's own file, but inlines from others."""
+    source = path.read_bytes() if path.is_file() else b""
+    imported = sorted(set(_IMPORT.findall(source)) - _NEVER_COMPILED)
+    others = (_fingerprint(_PACKAGE / f"{name.decode().replace('.', '/')}.py") for name in imported)
+    return hashlib.sha256(source + "".join(others).encode()).hexdigest()[:16]
 
-    Numba notices a change only in a function's own file, though it inlines code from others.
-    """
-    digest = hashlib.sha256()
-    package = Path(__file__).parent.parent
-    for layer in ("model", "solver", "planning"):
-        for path in sorted((package / layer).glob("*.py")):
-            source = path.read_bytes()
-            if b"model.compiled import" in source or b"numba" in source:
-                digest.update(source)
+
+def cache_directory() -> Path:
+    """The user's, so that the installation may be read-only. Numba keeps each processor's code apart."""
     base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return Path(os.path.expanduser(base)) / "cpto_planner" / digest.hexdigest()[:16]
+    return Path(os.path.expanduser(base)) / "cpto_planner"
 
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(cache_directory())
+    folder = cache_directory() / _fingerprint(Path(function.__code__.co_filename))
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # No writable folder anywhere: compile at every start.
@@ -46,4 +55,7 @@ def compiled(function: Function, **options: Any) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper of compiled functions. It allocates nothing, so it needs no reference counting."""
-    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function))
+    private = function.__name__.startswith("_")  # A wrapper for Python to call takes long to compile.
+    return cast(
+        Function, numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=private, **_OPTIONS)(function)
+    )

@@ -128,7 +128,7 @@ def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
 def _define_operator(symbols: tuple[Any, ...], instruction: str) -> None:
     apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
     for symbol in symbols:
-        overload(symbol, jit_options={"forceinline": True})(
+        overload(symbol, jit_options={"forceinline": True, "no_cfunc_wrapper": True})(
             lambda a, b: (lambda a, b: apply(a, b)) if _vector in (a, b) else None
         )
 

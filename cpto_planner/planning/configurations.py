@@ -1,0 +1,113 @@
+"""Obstacle configurations, their probabilities, and the manoeuvre that each one calls for.
+
+Doubtful objects in the ego's way are ranked by distance. Configuration j is the world in which the j nearest
+prove false: 0 holds everything, and its manoeuvre comes from the full search.
+"""
+
+import numpy as np
+
+from cpto_planner.model.compiled import compiled, inlined
+from cpto_planner.model.state import FloatArray
+from cpto_planner.planning.manoeuvre import (
+    CAUTIOUS,
+    LANE,
+    LEGS,
+    PACE_ENDS,
+    SWITCH,
+    WORLD,
+    copy,
+    end_with,
+    legs_used,
+)
+from cpto_planner.planning.motion import D, S, V, Vehicle
+from cpto_planner.planning.prediction import EVERYWHERE
+from cpto_planner.planning.scene import LOOKAHEAD, Course, Habits, Scene
+from cpto_planner.planning.search import DRIVEN, SEARCH_TIMES, Search, evaluate
+from cpto_planner.planning.tracks import CERTAIN
+from cpto_planner.solver.simd import LANES
+
+VARIANTS = 4  # Manoeuvres tried for each sparser configuration.
+
+
+@compiled
+def rank_threats(scene: Scene, manoeuvre: FloatArray, probabilities: np.ndarray) -> int:
+    """Set the bodies' ranks and the configurations' probabilities. Returns how many configurations differ."""
+    count, all_false = 0, 1.0
+    while count < len(probabilities) - 1:
+        nearest = -1
+        for i in range(len(scene.bodies)):
+            body = scene.bodies[i]
+            if _threatens(body, scene, manoeuvre) and (nearest < 0 or body.s < scene.bodies[nearest].s):
+                nearest = i
+        if nearest < 0:
+            break
+        body = scene.bodies[nearest]
+        body.rank, probabilities[count] = count, all_false * max(body.existence, 0.01)
+        all_false -= probabilities[count]
+        count += 1
+    probabilities[count] = all_false
+    return count + 1
+
+
+@inlined
+def _threatens(body: np.record, scene: Scene, manoeuvre: FloatArray) -> bool:
+    gap = body.s - scene.ego[S] - body.reach_along
+    if body.rank != EVERYWHERE or body.existence >= CERTAIN or not 0 < gap < LOOKAHEAD * scene.ego[V] + 30.0:
+        return False
+    nearest = abs(body.d - scene.ego[D])
+    for leg in range(LEGS):
+        nearest = min(nearest, abs(body.d - manoeuvre[LANE + leg]))
+    return nearest < body.reach_across + 0.5
+
+
+@compiled
+def plan_configurations(
+    search: Search,
+    count: int,
+    trunk_time: float,
+    times: FloatArray,
+    scene: Scene,
+    course: Course,
+    vehicle: Vehicle,
+    habits: Habits,
+) -> FloatArray:
+    """(configuration, step, Rollout) of each one's best manoeuvre, at the solver's `times`.
+
+    A sparser world may drop the densest's pace and its later lane changes. It steers the same way during the
+    trunk: the mean of passing left and going straight would be neither.
+    """
+    densest = search.best[DRIVEN]
+    chosen = np.empty((count, len(densest)))
+    copy(chosen[0], densest)
+    for first in range(1, count, LANES // VARIANTS):
+        for i in range(LANES):
+            _simplify(search.trials[i], densest, first + i // VARIANTS, i % VARIANTS, trunk_time)
+        evaluate(search, SEARCH_TIMES, scene, course, vehicle, habits)
+        for world in range(first, min(first + LANES // VARIANTS, count)):
+            at = (world - first) * VARIANTS
+            copy(chosen[world], search.trials[at + np.argmin(search.costs[at : at + VARIANTS])])
+
+    rollouts = np.empty((count, len(times), 6))
+    for first in range(0, count, LANES):
+        for i in range(LANES):
+            copy(search.trials[i], chosen[min(first + i, count - 1)])
+        evaluate(search, times, scene, course, vehicle, habits)
+        for world in range(first, min(first + LANES, count)):
+            for k in range(len(times)):
+                for field in range(6):
+                    rollouts[world, k, field] = search.record[k, field, world - first]
+    return rollouts
+
+
+@inlined
+def _simplify(
+    genes: FloatArray, densest: FloatArray, world: int, dropped_legs: int, trunk_time: float
+) -> None:
+    copy(genes, densest)
+    genes[WORLD] = world
+    if dropped_legs:
+        genes[PACE_ENDS] = genes[CAUTIOUS] = 0.0
+        last = legs_used(genes) - 1
+        for _ in range(dropped_legs - 1 if dropped_legs < VARIANTS - 1 else LEGS):
+            last -= last > 0 and genes[SWITCH + last] > trunk_time
+        end_with(genes, last)

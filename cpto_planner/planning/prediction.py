@@ -1,0 +1,111 @@
+"""Where each tracked object will be."""
+
+import math
+
+import numpy as np
+
+from cpto_planner.model.compiled import compiled, inlined
+from cpto_planner.model.state import FloatArray
+from cpto_planner.planning.motion import D, Motion, S, V, Vehicle, clamp
+from cpto_planner.planning.tracks import ACROSS, ALONG
+
+BODY = np.dtype(
+    [
+        *((name, "f8") for name in ("id", "s", "speed", "acceleration", "accelerates_for")),
+        *((name, "f8") for name in ("d", "drift", "drifts_for")),
+        *((name, "f8") for name in ("heading", "length", "width", "existence")),
+        ("reach_along", "f8"),  # The distance between centres at which it and the ego touch.
+        ("reach_across", "f8"),
+        ("doubt_along", "f8"),  # The standard deviation of its position.
+        ("doubt_across", "f8"),
+        ("rank", "i8"),  # It is in configurations 0..rank.
+        ("follower", "?"),  # Behind in the ego's lane: keeping the distance is its driver's job.
+    ],
+    align=True,
+)
+EVERYWHERE = 1000  # The rank of an object that is in every configuration.
+FOREVER = 1e3  # s
+WANDER, LANE_CHANGE = 0.25, 0.6  # m/s sideways: below the first a car keeps its lane, above the second not
+PROVEN_BY = 10.0  # m of travel. Clutter and reflections do not drive along.
+
+
+@inlined
+def predict(body: np.record, time: float) -> tuple[float, float, float, float]:
+    """s, speed, acceleration and d, `time` from now."""
+    span = min(time, body.accelerates_for)
+    speed = body.speed + body.acceleration * span
+    s = body.s + (body.speed + speed) / 2 * span + speed * (time - span)
+    acceleration = body.acceleration if time < body.accelerates_for else 0.0
+    return s, speed, acceleration, body.d + body.drift * min(time, body.drifts_for)
+
+
+@compiled
+def forecast(
+    tracks: np.ndarray,
+    bodies: np.ndarray,
+    ego: Motion,
+    vehicle: Vehicle,
+    lanes: FloatArray,
+    min_existence: float,
+) -> int:
+    """Fill `bodies` from the tracks that may exist. Returns how many."""
+    count = 0
+    for track in tracks:
+        body = bodies[count]
+        body.id, body.s, body.d = track.id, track.state[ALONG, 0], track.state[ACROSS, 0]
+        body.heading, body.length, body.width = track.heading, track.length, track.width
+        cos, sin = abs(math.cos(track.heading)), abs(math.sin(track.heading))
+        body.reach_along = vehicle.half_length + (cos * track.length + sin * track.width) / 2
+        body.reach_across = vehicle.half_width + (sin * track.length + cos * track.width) / 2
+        body.doubt_along = math.sqrt(max(track.covariance[ALONG, 0, 0], 0.0))
+        body.doubt_across = math.sqrt(max(track.covariance[ACROSS, 0, 0], 0.0))
+        _forecast_along(body, track)
+        _forecast_across(body, track, lanes)
+        proven = abs(body.s - track.first_s) > PROVEN_BY and body.speed != 0.0
+        body.existence, body.rank = 1.0 if proven else track.existence, EVERYWHERE
+        body.follower = track.follower = _follows(body, track.follower, ego)
+        count += body.existence >= min_existence
+    return count
+
+
+@inlined
+def _beyond_noise(value: float, variance: float, deviations: float) -> float:
+    """`value`, faded out where noise could explain it."""
+    noise = deviations * math.sqrt(max(variance, 1e-12))
+    return value * clamp(abs(value) / noise - 1.0, 0.0, 1.0)
+
+
+@inlined
+def _forecast_along(body: np.record, track: np.record) -> None:
+    body.speed = _beyond_noise(track.state[ALONG, 1], track.covariance[ALONG, 1, 1], 2.0)
+    acceleration = _beyond_noise(track.state[ALONG, 2], track.covariance[ALONG, 2, 2], 0.8)
+    body.acceleration = clamp(acceleration, -10.0, 4.0) if body.speed > 0.0 else 0.0
+    # Gentle changes of speed are brief; hard braking may well go on to a stop.
+    body.accelerates_for = 1.0 + clamp(-body.acceleration - 1.0, 0.0, 3.0) ** 2
+    if body.acceleration < 0.0:
+        body.accelerates_for = min(body.accelerates_for, body.speed / -body.acceleration)
+
+
+@inlined
+def _forecast_across(body: np.record, track: np.record, lanes: FloatArray) -> None:
+    """A car that moves sideways ends in the next lane. Whatever crosses the road keeps going."""
+    body.drift = _beyond_noise(track.state[ACROSS, 1], track.covariance[ACROSS, 1, 1], 1.2)
+    rate, to_lane = abs(body.drift), FOREVER
+    if rate < 0.5 * abs(body.speed):
+        for lane in lanes:
+            ahead = (lane - body.d) * math.copysign(1.0, body.drift)
+            if ahead > -0.3:
+                to_lane = min(to_lane, ahead / max(rate, 1e-3))
+    intent = clamp((rate - WANDER) / (LANE_CHANGE - WANDER), 0.0, 1.0)
+    body.drifts_for = 1.0 + intent * clamp(to_lane - 1.0, 0.0, 8.0)
+
+
+@inlined
+def _follows(body: np.record, followed: bool, ego: Motion) -> bool:
+    ahead = body.s - ego[S]
+    if abs(body.d - ego[D]) > body.reach_across - (0.0 if followed else 0.3):
+        return False
+    # A recorded car that has run into the ego from behind passes through it, and is no reason to brake.
+    return ahead < -body.reach_along / 2 or (
+        followed and ahead < body.reach_along and (ahead < 0 or body.speed > ego[V])
+    )
