@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpto_planner.model.compiled import inlined
+from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.planning.driver import cruising, emergency, following, needed_braking, pedal, steering
 from cpto_planner.planning.manoeuvre import AGILITY, CAUTIOUS, LANE, LEGS, PACE, PACE_ENDS, SWITCH, WORLD
 from cpto_planner.planning.motion import BEND, SLOPE, STEERING_TIME, A, D, S, V, Vehicle
