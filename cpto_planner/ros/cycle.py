@@ -17,7 +17,9 @@ from cpto_planner.ros.reference_path import PathInput, make_road
 from cpto_planner.ros.settings import NO_LANE, Configuration, NodeSettings
 
 LEVELS = {PlanStatus.OK: Level.OK, PlanStatus.DEGRADED: Level.WARN, PlanStatus.FALLBACK: Level.ERROR}
-WAITING = "waiting"
+WAITING = "waiting"  # The status of a tick without a plan.
+NO_STAMP = -1
+CLOCK_CORRECTION = NANOSECONDS // 20  # Up to this, a step back is time synchronisation, not a new run.
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +48,9 @@ class Cycle:
         self._driver = Driver(_road_for(self._path, configuration.node), configuration.planner)
         self._clock: int | None = None
         self._restarted = -math.inf
+        self._given: Report | None = None
+        self._frames = "map", "base_link"  # The last known, for commands that outlive the odometry.
+        self._received = dict.fromkeys(("odometry_stamp_ns", "obstacles_stamp_ns", "path_stamp_ns"), NO_STAMP)
         self._forget_inputs()
 
     @property
@@ -86,7 +91,7 @@ class Cycle:
 
     def tick(self, now: int) -> Tick:
         started = perf_counter()
-        self._watch_clock(now)
+        now = self._watch_clock(now)
         self.last_tick = now
         try:
             plan, level, reason = self._plan(now)
@@ -102,8 +107,6 @@ class Cycle:
         frames = self._odometry.map_frame or self._frames[0], self._odometry.child_frame or self._frames[1]
         self._frames = frames
         return Tick(now, plan, *frames, level, message or "ok", values, self.configuration.node)
-
-    _frames = "map", "base_link"  # The last known, for commands that outlive the odometry.
 
     def _plan(self, now: int) -> tuple[Plan | None, Level, str]:
         settings, odometry, obstacles = self.configuration.node, self._odometry, self._obstacles
@@ -165,7 +168,7 @@ class Cycle:
     def _receive(
         self, name: str, message: Message, now: int, receive: Callable[[NodeSettings], None]
     ) -> None:
-        self._watch_clock(now)
+        now = self._watch_clock(now)
         try:
             # A recorder sees messages in another order than the node. This tells a replay the node's.
             self._received[f"{name}_stamp_ns"] = nanoseconds(message.header.stamp)
@@ -190,8 +193,10 @@ class Cycle:
             self._driver.planner.set_road(road)
         self.configuration = new
 
-    def _watch_clock(self, now: int) -> None:
+    def _watch_clock(self, now: int) -> int:
         if self._clock is not None and now < self._clock:
+            if self._clock - now <= CLOCK_CORRECTION:
+                return self._clock
             text = f"the clock jumped back by {(self._clock - now) / NANOSECONDS:.2f} s: starting afresh"
             self._faults.forget_passing()
             self._faults.note("clock", Level.WARN, text, now)
@@ -199,12 +204,11 @@ class Cycle:
             self._driver.restart()
             self._restarted = now
         self._clock = now
+        return now
 
     def _forget_inputs(self) -> None:
         self._odometry = OdometryInput(self.configuration.node.map_frame, self._faults, self._lookup)
         self._obstacles = ObstacleInput(self._faults)
-        self._given: Report | None = None
-        self._received = {"odometry_stamp_ns": -1, "obstacles_stamp_ns": -1, "path_stamp_ns": -1}
 
 
 def _road_for(path: PathInput, settings: NodeSettings) -> Road:

@@ -104,13 +104,12 @@ def _autoware_row(item: Message, pose: Message, twist: Message) -> Row:
     position, velocity = pose.pose.position, twist.twist.linear
     heading = heading_of(pose.pose.orientation)
     ahead, left, length, width = _autoware_box(item.shape)
-    x, y, vx, vy = position.x, position.y, math.nan, math.nan
-    if not math.isnan(heading):  # The twist and the outline are in the object's own frame.
-        cos, sin = math.cos(heading), math.sin(heading)
-        x, y = x + ahead * cos - left * sin, y + ahead * sin + left * cos
-        vx, vy = velocity.x * cos - velocity.y * sin, velocity.x * sin + velocity.y * cos
+    # The twist and the outline are along the object's own axes: the header's, if its orientation is empty.
+    cos, sin = (1.0, 0.0) if math.isnan(heading) else (math.cos(heading), math.sin(heading))
+    x, y = position.x + ahead * cos - left * sin, position.y + ahead * sin + left * cos
+    vx, vy = velocity.x * cos - velocity.y * sin, velocity.x * sin + velocity.y * cos
     uuid = int.from_bytes(bytes(item.object_id.uuid), "big")
-    # Some of Autoware's sources leave the probability at 0. An object is never dropped for that.
+    # Autoware's tracker never reports exactly 0, so that is a field left unset, not a ghost.
     existence = item.existence_probability or 1.0
     return uuid % ID_MODULUS if uuid else math.nan, x, y, vx, vy, heading, length, width, existence
 

@@ -1,7 +1,7 @@
 """The planner node's topics, and the messages that a tick becomes."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from cpto_planner import __version__
@@ -26,6 +26,10 @@ def input_types(settings: NodeSettings) -> dict[str, str]:
         OBSTACLES: OBSTACLE_TYPES[settings.obstacles_type],
         REFERENCE_PATH: "nav_msgs/msg/Path",
     }
+
+
+def input_handlers(cycle: Cycle) -> dict[str, Callable[[Message, int], None]]:
+    return {ODOMETRY: cycle.on_odometry, OBSTACLES: cycle.on_obstacles, REFERENCE_PATH: cycle.on_path}
 
 
 def output_types(settings: NodeSettings) -> dict[str, str]:

@@ -22,6 +22,7 @@ OBSTACLE_TYPES = {
     "derived_objects": "derived_object_msgs/msg/ObjectArray",
 }
 NO_LANE = -1
+ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")  # Prefixes.
 
 # These decide the timer, the topics and what is compiled, so they cannot change while running.
 FIXED_AT_START = frozenset(
