@@ -52,13 +52,13 @@ def detect_layout(path: Path) -> Layout:
             if len(columns := _named_columns(cells)) >= 3:
                 _require_columns(columns)
                 return _layout(lines, number + 1, separator, columns, len(cells))
-            if (count := _headerless_width(cells)) and _starts_like_a_row(cells):
+            if count := _headerless_width(cells):
                 return _layout(lines, number, separator, _HEADERLESS[count], count)
     if lines[0].strip().upper().startswith("CENTERLINE"):
         raise ValueError("the file holds lane centre lines, not vehicle trajectories")
     raise ValueError(
         "not an NGSIM file: found neither a header with Vehicle_ID, Frame_ID and Local_Y "
-        "nor rows of 18, 24 or 25 columns that start with a vehicle and a frame number"
+        "nor rows of 18, 24 or 25 columns in NGSIM's order"
     )
 
 
@@ -69,7 +69,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def is_blank(line: str) -> bool:
-    return not line.strip(' \t,;|"\n\x1a\u00a0')
+    return not line.strip(' \t,;|"\n\x1a\u00a0`')
 
 
 def plain_name(name: str) -> str:
@@ -110,22 +110,23 @@ def _require_columns(columns: dict[str, int]) -> None:
 
 
 def _headerless_width(cells: list[str]) -> int:
-    count = len(cells)
-    while count and not cells[count - 1]:
-        count -= 1
-    is_row = count in _HEADERLESS and all(_NUMBER.fullmatch(cell) for cell in cells[:14])
-    return count if is_row else 0
-
-
-def _starts_like_a_row(cells: list[str]) -> bool:
-    """Tells NGSIM from any other table of as many numbers: whole ids, a vehicle class, a lane."""
-    counts = [re.sub(r"[.,]0+$", "", cells[_FREEWAY[name]]) for name in ("kind", "lane")]
-    if all("e" in count.lower() for count in counts):  # As numpy.savetxt writes them.
-        counts = [f"{float(count):g}" if re.fullmatch(r"\d\.\d+[eE].\d+", count) else "" for count in counts]
-    return counts[0] in ("1", "2", "3") and counts[1].isdigit()
+    """The number of columns if `cells` are an NGSIM row, else 0. One bad cell does not make it a title."""
+    count = max((width for width in _HEADERLESS if width <= len(cells)), default=0)
+    if not count or any(cells[count:]) or sum(bool(_NUMBER.fullmatch(cell)) for cell in cells[:14]) < 12:
+        return 0
+    if not any(cells[min(_HEADERLESS) : count]):
+        count = min(_HEADERLESS)
+    # Any other table of as many numbers has no vehicle class and lane in these places.
+    try:
+        kind, lane = (float(cells[_FREEWAY[name]].replace(",", ".")) for name in ("kind", "lane"))
+    except ValueError:
+        return 0
+    return count if kind in (1, 2, 3) and lane.is_integer() and lane >= 0 else 0
 
 
 def _layout(lines: list[str], first: int, separator: str, columns: dict[str, int], fields: int) -> Layout:
+    # Skips a row of units below the header.
+    first = next((n for n in range(first, len(lines)) if re.search(r"(?<![a-z^])\d", lines[n])), len(lines))
     rows = [split_line(line, separator) for line in lines[first:] if not is_blank(line)]
     if not rows:
         raise ValueError("the file has a header but no rows")

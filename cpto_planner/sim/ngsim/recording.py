@@ -86,9 +86,11 @@ def make_recording(period: Period, rows: pl.DataFrame, unit: str | None, warning
 
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
-    vehicle_step, time_step = pl.col("vehicle").diff(), pl.col("t").diff()
-    is_sorted = rows.select(((vehicle_step > 0) | (vehicle_step == 0) & (time_step > 0)).all()).item()
-    return rows if is_sorted else rows.sort("vehicle", "t", "along")
+    """By vehicle, then time. One key sorts several times as fast as two, where a float can hold both."""
+    key = rows.select(pl.col("vehicle") * (pl.col("t").max() + 1).ceil() + pl.col("t")).to_series()
+    if not (key.abs() < 1e12).all():
+        return rows.sort("vehicle", "t")
+    return rows if key.is_sorted() else rows[np.argsort(key.to_numpy())]
 
 
 def _without_repeats(rows: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
@@ -98,7 +100,7 @@ def _without_repeats(rows: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
     if conflicts > _MAX_CONFLICT_SHARE * rows.height:
         vehicle, time = rows.filter(is_conflict).select("vehicle", "t").row(0)
         raise ValueError(
-            f"ambiguous rows: vehicle {vehicle:.0f} is in two places at {time:.1f} s, as in {conflicts} cases; "
+            f"ambiguous rows: vehicle {vehicle:.0f} is in two places at {time:.1f} s ({conflicts} cases); "
             "if the file joins several periods or sites, it needs their full Global_Time and Location"
         )
     if conflicts:

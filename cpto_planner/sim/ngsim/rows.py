@@ -26,7 +26,7 @@ def row_blocks(
     for block in line_blocks(path, progress):
         first_line = lines_read + 1
         is_finished = block.endswith(b"\n")
-        lines_read += block.count(b"\n")
+        lines_read += int(np.count_nonzero(np.frombuffer(block, np.uint8) == _NEWLINE))
         if (title_lines := layout.skipped_lines + 1 - first_line) > 0:
             block = b"".join(block.split(b"\n", title_lines)[title_lines:])
             first_line += title_lines
@@ -56,28 +56,26 @@ def _refuse_cut_line(line: str, number: int, layout: Layout) -> None:
 
 def _cells(block: bytes, first_line: int, layout: Layout, columns: dict[str, int]) -> pl.DataFrame | None:
     """The wanted cells as text, and the line that each row came from."""
-    text = np.frombuffer(block, np.uint8)
     separator = layout.separator
-    if separator == " ":
-        text, separator = _tabs_for_blanks(text), "\t"
+    text = _single_blanks(block) if separator == " " else np.frombuffer(block, np.uint8)
     ends = np.flatnonzero(text == _NEWLINE)
     starts = np.concatenate(([0], ends[:-1] + 1))
     is_separator = text == ord(separator)
     if b'"' in block:
-        is_separator &= ~np.logical_xor.accumulate(text == _QUOTE)
+        stretches = np.diff(np.flatnonzero(text == _QUOTE), prepend=0, append=len(text))
+        is_separator &= np.repeat(np.arange(len(stretches)) % 2 == 0, stretches)  # Every other is quoted.
     fields = np.add.reduceat(is_separator.view(np.uint8), starts, dtype=np.uint16) + 1
     is_row = fields == layout.fields
     for line in np.flatnonzero(~is_row & (ends > starts)):
         content = text[starts[line] : ends[line]].tobytes().decode(errors="replace")
         if not is_blank(content) and not content.startswith("#"):
             cause = "cut off or damaged" if fields[line] < layout.fields else "damaged"
-            raise ValueError(
-                f"the file is {cause}: line {first_line + line} has {fields[line]} columns, not {layout.fields}"
-            )
+            counts = f"{fields[line]} of {layout.fields} columns"
+            raise ValueError(f"the file is {cause}: line {first_line + line} has {counts}")
     if not is_row.any():
         return None
     if not is_row.all():
-        text = text[np.repeat(is_row, ends + 1 - starts)]
+        text = _filtered(text, np.repeat(is_row, ends + 1 - starts))
     indices = sorted(columns.values())
     try:
         cells = pl.read_csv(
@@ -95,24 +93,28 @@ def _cells(block: bytes, first_line: int, layout: Layout, columns: dict[str, int
     return _without_headers_and_blanks(cells)
 
 
-def _tabs_for_blanks(text: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """One tab for each run of blanks between two cells, and none at either end of a line."""
-    is_content = text > _BLANK
-    keep = is_content | (text == _NEWLINE)
-    keep[:-1] |= is_content[1:]
-    text = text[keep]
-    is_gap = (text <= _BLANK) & (text != _NEWLINE)
-    text[is_gap] = ord("\t")
-    is_gap[1:] &= text[:-1] == _NEWLINE
-    return text[~is_gap] if is_gap.any() else text
+def _single_blanks(block: bytes) -> NDArray[np.uint8]:
+    """One space for each run of blanks between two cells, and none at either end of a line."""
+    text = np.frombuffer(block.replace(b"\t", b" "), np.uint8)
+    keep = text != _BLANK
+    keep[:-1] |= text[1:] > _BLANK
+    text = _filtered(text, keep)
+    keep = text != _BLANK
+    keep[1:] |= text[:-1] != _NEWLINE
+    return _filtered(text, keep)
+
+
+def _filtered(text: NDArray[np.uint8], keep: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """`text[keep]`, several times as fast."""
+    return text if keep.all() else pl.Series(text).filter(pl.Series(keep)).to_numpy()
 
 
 def _without_headers_and_blanks(cells: pl.DataFrame) -> pl.DataFrame:
-    """Joined files repeat their header, and spreadsheets write an empty row as a run of separators."""
+    """Joined files repeat their header, and spreadsheets add totals and rows of bare separators."""
     if not cells["vehicle"].cast(pl.Float64, strict=False).has_nulls():
         return cells
     name = pl.col("vehicle").str.to_lowercase().str.replace_all("[^a-z0-9]", "")
-    is_header = name.is_in([plain_name(spelling) for spelling in COLUMNS["vehicle"]]).fill_null(False)
+    is_header = name.is_in(["total", *map(plain_name, COLUMNS["vehicle"])]).fill_null(False)
     is_empty = pl.all_horizontal(pl.exclude("line").str.strip_chars().fill_null("") == "")
     return cells.filter(~is_header & ~is_empty)
 

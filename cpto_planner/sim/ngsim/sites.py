@@ -1,6 +1,7 @@
 """What is known of NGSIM's four sites."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone
 
@@ -11,7 +12,7 @@ _YEAR_2000_MS, _YEAR_2100_MS = 946_684_800_000, 4_102_444_800_000
 
 @dataclass(frozen=True)
 class Site:
-    main_lanes: int  # Numbered from 1 on the left; higher numbers are ramps. None on a street: 0.
+    main_lanes: int  # Numbered from 1 on the left; higher numbers are ramps. 0 for a street.
     day: date | None  # Tells the site of a file that has no Location column.
 
 
@@ -25,9 +26,10 @@ SITES = {
 
 def site_name(spelling: str) -> str:
     """`US 101`, `us101` and `us-101` are one site."""
-    letters = re.sub(r"[\W_]", "", spelling.lower())
-    known = (name for name in SITES if name.replace("-", "") == letters)
-    return next(known, " ".join(spelling.lower().split()) or UNKNOWN_SITE)
+    name = " ".join(unicodedata.normalize("NFKC", spelling).lower().split())
+    name = "".join(filter(str.isprintable, name))
+    letters = re.sub(r"[\W_]", "", name)
+    return next((site for site in SITES if site.replace("-", "") == letters), name or UNKNOWN_SITE)
 
 
 def local_time(global_time_ms: float) -> datetime | None:

@@ -27,7 +27,7 @@ class RecordedTraffic:
         self.site, self.period = recording.period.site, recording.period.number
         if not recording.is_freeway:
             raise ValueError(
-                f"the site ({self.site}) is no freeway: only freeways, such as us-101 and i-80, can be replayed"
+                f"the site ({self.site}) is no freeway: only freeways, such as us-101, can be replayed"
             )
         self.warnings = list(recording.warnings)
         self.lane_centers, self.lane_width = main_lanes(recording)
