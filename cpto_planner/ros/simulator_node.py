@@ -57,6 +57,7 @@ class SimulatorNode(BaseNode):
         self._command: Trajectory | None = None
         self._next_command = 0  # When the planner's timer is due again.
         self._briefing: Briefing | None = None
+        self._driven: list[dict[str, float]] = []
 
     def prepare(self) -> None:
         self._scenario = make_scenario(self._settings.scenario, self._settings.seed, self._options)
@@ -106,7 +107,7 @@ class SimulatorNode(BaseNode):
             f"({metrics['at_fault_collisions']} at fault), speed error {metrics['speed_error']:.2f} m/s."
         )
         if self._settings.result_file:
-            _write_result(Path(self._settings.result_file), simulation, metrics)
+            _write_result(Path(self._settings.result_file), simulation, metrics, self._driven)
 
     def _on_command(self, message: Message) -> None:
         if self._holding_back():
@@ -141,7 +142,10 @@ class SimulatorNode(BaseNode):
         self._publish()
 
     def _sense(self) -> None:
-        self._odometry, self._detections = self._simulation.odometry(), self._simulation.detections()
+        simulation = self._simulation
+        self._odometry, self._detections = simulation.odometry(), simulation.detections()
+        if self._settings.result_file:
+            self._driven.append({"t": simulation.time} | asdict(simulation.true_ego()))
 
     def _holding_back(self) -> bool:
         """A planner that does not know the lanes yet would begin by steering for its own."""
@@ -175,15 +179,16 @@ def _check_result_file(name: str) -> None:
         raise ValueError(f"result_file {name} is not in a folder that can be written to")
 
 
-def _write_result(path: Path, simulation: Simulation, metrics: dict[str, Any]) -> None:
-    motion = simulation.motion()
+def _write_result(
+    path: Path, simulation: Simulation, metrics: dict[str, Any], driven: list[dict[str, float]]
+) -> None:
     result = {
         "format_version": RESULT_FORMAT_VERSION,
         "scenario": simulation.scenario.name,
         "seed": simulation.scenario.seed,
         "finished": simulation.done,
         "metrics": {name: value for name, value in metrics.items() if math.isfinite(value)},
-        "path": {name: getattr(motion, name).tolist() for name in ("t", "x", "y", "heading")},
+        "path": {name: [state[name] for state in driven] for name in driven[0]},
     }
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     draft.write_text(json.dumps(result), encoding="utf-8")
