@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -44,3 +45,12 @@ def shared_ngsim():
     if not folder.is_dir():
         pytest.skip(f"needs real NGSIM files in {folder}")
     return folder
+
+
+@pytest.fixture
+def graph(tmp_path):
+    """A ROS graph for one test. Its processes end with the test."""
+    from ros_harness import Graph
+
+    with closing(Graph(tmp_path)) as made:
+        yield made

@@ -4,7 +4,6 @@ import contextlib
 import os
 import signal
 import subprocess
-import sys
 import time
 import uuid
 from collections import defaultdict
@@ -13,6 +12,7 @@ import pytest
 
 from cpto_planner.model.state import EgoState
 from cpto_planner.ros import outputs
+from cpto_planner.ros.children import node_command
 from cpto_planner.ros.clouds import cloud_message
 from cpto_planner.ros.markers import MARKER_ARRAY
 from cpto_planner.ros.messages import InstalledMessages, installed_message_class, make_header, nanoseconds
@@ -107,10 +107,8 @@ class Graph:
 
     def start(self, executable, *ros_arguments, environment=None, **parameters):
         remaps = [f"__ns:={self.namespace}", *(f"/{topic}:={topic}" for topic in GLOBAL_TOPICS)]
-        arguments = [word for remap in remaps for word in ("-r", remap)]
-        arguments += [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
-        command = [sys.executable, "-m", "cpto_planner.ros", executable, "--ros-args"]
-        return self.run(*command, *ros_arguments, *arguments, **(environment or {}))
+        words = [word for remap in remaps for word in ("-r", remap)]
+        return self.run(*node_command(executable, parameters, *words, *ros_arguments), **(environment or {}))
 
     def listen(self, *topics, qos=1000):
         for topic in topics:
@@ -187,20 +185,22 @@ class Vehicle:
     def show_clock(self):
         self._clock.publish(self._clock.msg_type(clock=make_header(FACTORY, self.now, "").stamp))
 
-    def tick(self, step=STEP):
+    def tick(self):
         """Move the clock on, and return that cycle's diagnostics, by key."""
-        self._move_clock(step)
+        self._move_clock()
         status = self.answer("diagnostics").status[0]
         return {pair.key: pair.value for pair in status.values} | {"level": ord(status.level)}
 
     def cycle(self, obstacles=(), odometry=True, frame="map"):
-        """Send inputs, tick, and follow the command exactly. `obstacles` may be a message, or None."""
+        """Send inputs, tick, and follow the command exactly. `obstacles` may be None, or make the message."""
         stamp = self.now + STEP
         if odometry:
             self.odom.publish(odometry_message(FACTORY, self.ego, stamp))
         if obstacles is not None:
-            ready = hasattr(obstacles, "header")
-            self.obstacles.publish(obstacles if ready else cloud_message(FACTORY, obstacles, stamp, frame))
+            cloud = (
+                obstacles(stamp) if callable(obstacles) else cloud_message(FACTORY, obstacles, stamp, frame)
+            )
+            self.obstacles.publish(cloud)
         report = self.tick()
         if report["status"] != "waiting":
             self.ego = read_trajectory(self.answer("cpto_planner/trajectory")).state(1)
@@ -217,17 +217,24 @@ class Vehicle:
     def answer(self, topic):
         """The message of the present cycle."""
         heard = self.graph.heard[topic]
-        self.graph.until(
-            lambda: heard and nanoseconds(heard[-1].header.stamp) == self.now, topic, self.show_clock
-        )
+        self.graph.until(lambda: heard and _stamp(heard[-1]) == self.now, topic, self.show_clock)
         return heard[-1]
 
-    def _move_clock(self, step=STEP):
-        self.now += step
+    def jump_back(self, now):
+        """A timer starts its period anew, so the node must see this time before the next."""
+        from rcl_interfaces.srv import ListParameters
+
+        self.now = now
+        self.show_clock()
+        for _ in range(
+            3
+        ):  # The node takes turns among its inputs, so it has read the clock by the last answer.
+            self.graph.call(ListParameters, "list_parameters")
+
+    def _move_clock(self):
+        self.now += STEP
         self.show_clock()
 
 
-@pytest.fixture
-def graph(tmp_path):
-    with contextlib.closing(Graph(tmp_path)) as made:
-        yield made
+def _stamp(message):
+    return nanoseconds((message.markers[0] if hasattr(message, "markers") else message).header.stamp)
