@@ -10,6 +10,8 @@ VENV := .venv
 
 # The ROS wheels restart Python with their own library path, unless this says that they already have.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# uv leaves bytecode to the first import. Without it, each process would start seconds later.
+unexport PYTHONDONTWRITEBYTECODE
 
 ifeq ($(shell $(PYTHON) -c 'import sys; print(sys.version_info >= (3, 10))'),False)
   $(error $(PYTHON) is older than 3.10: name a newer one, as in `make PYTHON=python3.12`)

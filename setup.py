@@ -52,5 +52,4 @@ setup(
             f"simulator_node = {NAME}.ros.process:simulator_main",
         ]
     },
-    zip_safe=False,
 )
