@@ -64,9 +64,8 @@ def run(args: argparse.Namespace) -> int:
         import matplotlib  # noqa: F401  (Missed now, not after the replay.)
     overrides = _overrides(args)
     topics = {role: getattr(args, role) for role in OPTIONS if getattr(args, role)}
-    bag = Bag(args.bag, _definition_folders(args.definitions))
-    replay = Replay(bag, overrides, topics, args.tolerance, (args.start, args.end))
-    with progress_bar() as progress:
+    with Bag(args.bag, _definition_folders(args.definitions)) as bag, progress_bar() as progress:
+        replay = Replay(bag, overrides, topics, args.tolerance, (args.start, args.end))
         task = progress.add_task("replaying", total=replay.odometry_count)
         result = replay.run(args.save_baseline, lambda: progress.advance(task))
 
@@ -134,7 +133,7 @@ def _print_report(result: ReplayResult, args: argparse.Namespace) -> None:
         ["cycles", ", ".join(f"{count} {status}" for status, count in result.statuses.most_common())],
         ["commands compared", str(comparison.compared)],
     ]
-    print_table(f"Replay of {args.bag.name}", ["", ""], rows)
+    print_table("Replay", ["bag", str(args.bag)], rows)
     for text, count in result.errors.most_common(3):
         print(f"error in {count} cycles: {text}")
     if comparison.first:

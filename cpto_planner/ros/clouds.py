@@ -6,6 +6,8 @@ from cpto_planner.model.state import (
     ID,
     MAX_OBSTACLES,
     OBSTACLE_FIELDS,
+    VX,
+    VY,
     FloatArray,
     Obstacle,
     Obstacles,
@@ -17,7 +19,8 @@ from cpto_planner.ros.messages import Message, MessageFactory, make_header
 NUMBER_FORMATS = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8", "u1"), start=1))
 FLOAT64 = 8
 ID_MODULUS = 2**53 - 111  # As for `Obstacle.id`: long ids stay distinct as floats.
-DEFAULT_ROW = obstacle_table([Obstacle(x=0.0, y=0.0)])[0]
+# With no velocity fields, the planner estimates the velocity. Zero would claim that all objects stand.
+DEFAULT_ROW = obstacle_table([Obstacle(x=0.0, y=0.0, vx=np.nan, vy=np.nan)])[0]
 
 
 class TooManyObjects(ValueError):
@@ -62,17 +65,23 @@ def read_cloud(cloud: Message) -> FloatArray:
         if column == ID and number.kind != "f" and number.itemsize == 8:
             values = values % number.type(ID_MODULUS)
         table[:, column] = values.ravel()
+    if ("vx" in fields) != ("vy" in fields):
+        table[:, VY if "vx" in fields else VX] = 0.0
     return table
 
 
-def describe_cloud(cloud: Message) -> str:
-    """What is unusual about the layout of a cloud that could be read."""
-    names = {field.name for field in cloud.fields}
-    missing = [name for name in OBSTACLE_FIELDS if name not in names]
-    remarks = [f"missing fields {', '.join(missing)}"] if missing and cloud.width else []
-    if cloud.is_bigendian:
-        remarks.append("big-endian")
-    return "; ".join([f"{cloud.point_step} bytes a point", *remarks])
+def describe_cloud(cloud: Message) -> tuple[list[str], list[str]]:
+    """The fields that a readable cloud lacks, and remarks on its layout."""
+    if not cloud.width * cloud.height:
+        return [], []
+    sizes = {field.name: int(NUMBER_FORMATS.get(field.datatype, "u1")[1]) for field in cloud.fields}
+    missing = [name for name in OBSTACLE_FIELDS if name not in sizes]
+    remarks = {
+        f"missing fields {', '.join(missing)}": missing,
+        "padded": sum(sizes.values()) < cloud.point_step,
+        "big-endian": cloud.is_bigendian,
+    }
+    return missing, [remark for remark, applies in remarks.items() if applies]
 
 
 def cloud_message(factory: MessageFactory, obstacles: Obstacles, stamp: int, frame: str = "map") -> Message:

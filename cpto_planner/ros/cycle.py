@@ -95,11 +95,10 @@ class Cycle:
         self.last_tick = now
         try:
             plan, level, reason = self._plan(now)
-        except Exception as error:  # Last line of defence: see `Driver`.
+        except Exception as error:  # A node that dies leaves the car with its last command.
             level, reason = Level.ERROR, f"the cycle failed ({type(error).__name__}: {error})"
             self._forget_inputs()
-            self._driver.restart()
-            plan = self._driver.brake(now, None, reason) if self._driver.last_plan else None
+            plan = self._driver.brake_blindly(now, reason)
         faults = [fault for fault in self._faults.current(now) if fault[1] not in reason]
         level = max([level, *(fault[0] for fault in faults)])
         message = "; ".join(filter(None, [reason, *(fault[1] for fault in faults)]))
@@ -153,13 +152,14 @@ class Cycle:
             values |= {
                 "iterations": plan.iterations,
                 "residual": plan.residual,
+                "converged": 0 <= plan.residual <= self.configuration.planner.tolerance,
                 "solve_time_ms": plan.solve_time * 1e3,
             }
         for name, age in ("odometry_age_s", self._odometry.age(now)), ("obstacles_age_s", obstacles.age(now)):
             values[name] = age if age < math.inf else "never"
         return values | {
             "objects": len(obstacles.placed.table) if obstacles.placed else 0,
-            "obstacles_layout": obstacles.layout,
+            "obstacles_notes": obstacles.notes,
             "target_speed": repr(self.configuration.planner.target_speed),
             "target_lane": self.configuration.node.target_lane,
             **self._received,

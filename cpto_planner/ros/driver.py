@@ -1,7 +1,6 @@
 """Asks the planner for a command, and has a finite one whatever happens."""
 
 import dataclasses
-import logging
 import math
 from collections.abc import Callable
 
@@ -61,6 +60,13 @@ class Driver:
         start, time = self._braking_start(now, ego), self._time(now)
         return self._guarded(now, start, lambda: self.planner.stop(time, start, reason))
 
+    def brake_blindly(self, now: int, reason: str) -> Plan | None:
+        """On from the last command, if there is one, with no call of the planner."""
+        if self.last_plan:
+            start = self.last_plan.command.state(1)
+            self.last_plan = _straight_stop(self._time(now), start, self.planner.config, reason)
+        return self.last_plan
+
     def _time(self, now: int) -> float:
         if self._origin is None:
             self._origin = now
@@ -98,8 +104,7 @@ class Driver:
     def _guarded(self, now: int, ego: EgoState, make_plan: Callable[[], Plan]) -> Plan:
         try:
             plan = _finite(make_plan())
-        except Exception as error:  # A node that dies leaves the car with its last command.
-            logging.getLogger(__name__).debug("The planner failed", exc_info=True)
+        except Exception as error:
             reason = f"the planner failed ({type(error).__name__}: {error})"
             self.planner.reset()
             ego = self._braking_start(now, ego)

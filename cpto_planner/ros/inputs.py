@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpto_planner.model.state import HEADING, VX, VY, FloatArray, X, Y
+from cpto_planner.model.state import HEADING, ID, LENGTH, OBSTACLE_FIELDS, VX, VY, WIDTH, FloatArray, X, Y
 from cpto_planner.ros import other_stacks
 from cpto_planner.ros.clouds import TooManyObjects, describe_cloud, read_cloud
 from cpto_planner.ros.frames import LATEST, FrameError, Placement, TransformLookup, look_up
@@ -124,7 +124,7 @@ class ObstacleInput:
     def __init__(self, faults: Faults) -> None:
         self.placed: Report | None = None  # The newest report, in the map frame.
         self.flood = ""  # Why the newest message was no object list at all.
-        self.layout = ""
+        self.notes = ""  # What is unusual about the newest message, but no fault.
         self._waiting: deque[Report] = deque(maxlen=WAITING_REPORTS)
         self._faults = faults
         self._stamps = Stamps("obstacles", faults)
@@ -138,7 +138,12 @@ class ObstacleInput:
             raise
         stamp = self._stamps.accept(message, now, settings.stale_after)
         self.flood = ""
-        self.layout = describe_cloud(message) if settings.obstacles_type == "point_cloud" else ""
+        missing, notes = describe_cloud(message) if settings.obstacles_type == "point_cloud" else ([], [])
+        if unnamed := np.count_nonzero(np.isnan(table[:, ID])):
+            notes.append(f"{unnamed} without an id")
+        self.notes = "; ".join(notes)
+        if flaws := _flaws(table, missing):
+            self._faults.note("objects", Level.WARN, f"objects: {flaws}", now)
         self._waiting.append(Report(stamp, frame_name(message.header.frame_id), table))
 
     def age(self, now: int) -> float:
@@ -173,6 +178,18 @@ class ObstacleInput:
         with np.errstate(all="ignore"):
             table[:, POSITION] += np.where(np.isfinite(velocity), velocity, 0.0) * self.age(now)
         return table
+
+
+def _flaws(table: FloatArray, missing_fields: list[str]) -> str:
+    """The planner copes with all of these, but their source needs mending."""
+    expected = [i for i, name in enumerate(OBSTACLE_FIELDS) if name not in ("id", "heading", *missing_fields)]
+    ids = np.sort(table[:, ID])
+    flawed = {
+        "with values that are not finite": ~np.isfinite(table[:, expected]).all(axis=1),
+        "of zero size": (table[:, LENGTH] <= 0) | (table[:, WIDTH] <= 0),
+        "with a repeated id": ids[1:] == ids[:-1],
+    }
+    return ", ".join(f"{np.count_nonzero(rows)} {flaw}" for flaw, rows in flawed.items() if rows.any())
 
 
 def _in_map(report: Report, odometry: OdometryInput, relative_velocities: bool) -> Report:

@@ -23,6 +23,8 @@ AUTOWARE_CYLINDER, AUTOWARE_POLYGON = 1, 2  # Shape.type
 PRIMITIVE_BOX, PRIMITIVE_SPHERE, PRIMITIVE_CYLINDER, PRIMITIVE_CONE = 1, 2, 3, 4  # SolidPrimitive.type
 STEERING_SPEED = 0.1  # m/s. Below it, yaw rate over speed says nothing about the wheels.
 POINT_SPACING = 0.01  # m. Autoware's controllers interpolate by distance, so points must not coincide.
+AT_REST = 1e-4  # m/s
+SPEED = 4  # In a row of `steps_of`.
 
 Row = tuple[float, ...]
 Box = tuple[float, float, float, float]  # The centre's offset ahead and to the left, length and width.
@@ -140,13 +142,16 @@ def _steering_angle(speed: float, yaw_rate: float, wheelbase: float) -> float:
 
 
 def _spaced(steps: list[list[float]]) -> list[list[float]]:
-    """Without the points of a standstill. A stop keeps its zero speed, and there are three points or more."""
+    """Three points or more, up to the first standstill. To Autoware, any point at rest is a stop line."""
     kept = [steps[0]]
     for step in steps[1:]:
         if math.dist(step[1:3], kept[-1][1:3]) >= POINT_SPACING:
             kept.append(step)
-    if kept[-1] is not steps[-1]:
-        kept[-1] = kept[-1][:4] + steps[-1][4:]
+        if step[SPEED] < AT_REST:
+            kept[-1] = kept[-1][:SPEED] + [0.0, 0.0, 0.0]
+            break
+    if len(kept) > 1 and kept[0][SPEED] < STEERING_SPEED:  # Driving off.
+        kept[0][SPEED] = max(kept[0][SPEED], kept[1][SPEED])
     while len(kept) < 3:
         time, x, y, heading, *_ = kept[-1]
         x, y = x + 10 * POINT_SPACING * math.cos(heading), y + 10 * POINT_SPACING * math.sin(heading)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +14,37 @@ from cpto_planner.ros.messages import Message
 STORAGE_SUFFIXES = (".mcap", ".db3")
 
 
+class _UriSafePath(type(Path())):  # type: ignore[misc]
+    """`rosbags` formats the path into an SQLite URI, where #, ? and % have a meaning."""
+
+    def __format__(self, _: str) -> str:
+        return str(self).translate({ord(sign): f"%{ord(sign):X}" for sign in "#?%"})
+
+
 class Bag:
-    """`definitions` are folders with .msg files, for types that the bag does not describe."""
+    """A context manager. `definitions` are folders of .msg files, for types that the bag leaves out."""
 
     def __init__(self, path: Path, definitions: Sequence[Path] = ()) -> None:
         self.path = _located(path)
         self.factory = BagMessages()
         self._definitions = definitions
-        with self._opened() as reader:
-            connections = [connection for connection in reader.connections if connection.msgcount]
-            stored = _counts(_stored_connections(reader))
-            self.duration = reader.duration
-        self.types = {connection.topic: connection.msgtype for connection in connections}
-        self.counts = _counts(connections)
-        self._described = {connection.msgtype: connection.msgdef for connection in connections}
-        self._refuse_shortfall(self.counts, stored)
+        with ExitStack() as self._open_files:
+            with self._naming_damage():
+                self._reader = self._open()
+                for storage in _storages(self._reader):
+                    _refuse_part_of_a_page(storage.path)
+            connections = [connection for connection in self._reader.connections if connection.msgcount]
+            self.types = {connection.topic: connection.msgtype for connection in connections}
+            self.counts = _counts(connections)
+            self._described = {connection.msgtype: connection.msgdef for connection in connections}
+            self._refuse_shortfall(self.counts, _counts(_stored_connections(self._reader)))
+            self._open_files = self._open_files.pop_all()
+
+    def __enter__(self) -> "Bag":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._open_files.close()
 
     def listing(self) -> str:
         topics = (f"{topic} ({self.types[topic].replace('/msg/', '/')})" for topic in sorted(self.types))
@@ -41,7 +57,10 @@ class Bag:
         for topic in topics:
             self._learn(self.types[topic])
         seen: Counter[str] = Counter()
-        with self._opened() as reader:
+        with self._naming_damage():
+            # An MCAP file with no index is read from one file position, which streams cannot share.
+            is_indexed = all(getattr(storage, "chunks", True) for storage in _storages(self._reader))
+            reader = self._reader if is_indexed else self._open()
             connections = [c for c in _stored_connections(reader) if c.topic in topics]
             for connection, time, data in reader.messages(connections):
                 seen[connection.topic] += 1
@@ -74,11 +93,13 @@ class Bag:
                     f"{topic} has {found[topic]} of its {self.counts[topic]} messages"
                 )
 
+    def _open(self) -> Reader:
+        return self._open_files.enter_context(Reader(_UriSafePath(self.path)))
+
     @contextmanager
-    def _opened(self) -> Iterator[Reader]:
+    def _naming_damage(self) -> Iterator[None]:
         try:
-            with Reader(self.path) as reader:
-                yield reader
+            yield
         except PermissionError:
             raise
         except Exception as error:  # Storage, decompression and CDR each have errors of their own.
@@ -108,8 +129,21 @@ def _located(path: Path) -> Path:
 
 def _stored_connections(reader: Reader) -> list[Any]:
     """Those of the storage files. Those of metadata.yaml yield nothing if its QoS differs from theirs."""
-    storages = getattr(reader.storage, "storages", [reader.storage])
-    return [connection for storage in storages for connection in storage.connections]
+    return [connection for storage in _storages(reader) for connection in storage.connections]
+
+
+def _storages(reader: Reader) -> list[Any]:
+    return getattr(reader.storage, "storages", [reader.storage])
+
+
+def _refuse_part_of_a_page(file: Path) -> None:
+    """SQLite reads the missing end of its last page as zeros, and does not complain."""
+    with file.open("rb") as stream:
+        header = stream.read(18)
+    if header.startswith(b"SQLite"):
+        page_size = int.from_bytes(header[16:], "big")
+        if file.stat().st_size % (65536 if page_size == 1 else page_size):
+            raise ValueError(f"{file.name} ends in the middle of a page")
 
 
 def _counts(connections: list[Any]) -> Counter[str]:

@@ -18,6 +18,17 @@ from cpto_planner.ros.cycle import Tick
 from cpto_planner.ros.messages import Message
 
 LATCHED = (outputs.REFERENCE_PATH, outputs.CONFIGURATION, TF_STATIC)
+LATCHED_QOS = Qos(
+    history=QosHistory.KEEP_LAST,
+    depth=10,
+    reliability=QosReliability.RELIABLE,
+    durability=QosDurability.TRANSIENT_LOCAL,
+    deadline=QosTime(0, 0),
+    lifespan=QosTime(0, 0),
+    liveliness=QosLiveliness.AUTOMATIC,
+    liveliness_lease_duration=QosTime(0, 0),
+    avoid_ros_namespace_conventions=False,
+)
 METADATA_VERSION: Final = 8  # Humble cannot read the QoS of version 9.
 
 
@@ -59,7 +70,7 @@ class BagWriter:
                 full_name(topic),
                 message.__msgtype__,
                 typestore=self._factory.store,
-                offered_qos_profiles=[_qos(topic in LATCHED)],
+                offered_qos_profiles=[LATCHED_QOS] if topic in LATCHED else [],
             )
         # Readers sort by time, so it rises strictly, also when the clock stands or jumps back.
         self._shift += max(self._now - now, 0)
@@ -77,19 +88,3 @@ class BagWriter:
         if os.path.lexists(self._path):
             reason = "exists already, and a bag is never overwritten"
             raise FileExistsError(errno.EEXIST, reason, str(self._path))
-
-
-def _qos(is_latched: bool) -> Qos:
-    durability = QosDurability.TRANSIENT_LOCAL if is_latched else QosDurability.VOLATILE
-    unset = QosTime(0, 0)
-    return Qos(
-        history=QosHistory.KEEP_LAST,
-        depth=10,
-        reliability=QosReliability.RELIABLE,
-        durability=durability,
-        deadline=unset,
-        lifespan=unset,
-        liveliness=QosLiveliness.AUTOMATIC,
-        liveliness_lease_duration=unset,
-        avoid_ros_namespace_conventions=False,
-    )

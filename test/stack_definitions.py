@@ -1,0 +1,122 @@
+"""The wire layout of other stacks' messages: field types and names, in order."""
+
+from functools import cache
+
+from rosbags.typesys import get_types_from_msg
+
+from cpto_planner.ros.bags.typesystem import BagMessages
+from cpto_planner.ros.messages import make_header, make_pose, make_twist
+
+HEADER = "std_msgs/Header header"
+
+
+def _with_covariance(*names):
+    kinds = zip(("Pose", "Twist", "Accel"), names, strict=True)
+    return [f"geometry_msgs/{kind}WithCovariance {name}_with_covariance" for kind, name in kinds]
+
+
+def _all(kind, names):
+    return [f"{kind} {name}" for name in names.split()]
+
+
+def _autoware_object(kind):
+    identity = ["unique_identifier_msgs/UUID object_id", "float32 existence_probability"]
+    return [
+        *identity,
+        "ObjectClassification[] classification",
+        f"{kind}ObjectKinematics kinematics",
+        "Shape shape",
+    ]
+
+
+LAYOUTS = {
+    "autoware_perception_msgs": {
+        "ObjectClassification": ["uint8 label", "float32 probability"],
+        "Shape": ["uint8 type", "geometry_msgs/Polygon footprint", "geometry_msgs/Vector3 dimensions"],
+        "PredictedPath": [
+            "geometry_msgs/Pose[] path",
+            "builtin_interfaces/Duration time_step",
+            "float32 confidence",
+        ],
+        "PredictedObjectKinematics": [
+            *_with_covariance("initial_pose", "initial_twist", "initial_acceleration"),
+            "PredictedPath[] predicted_paths",
+        ],
+        "TrackedObjectKinematics": [
+            *_with_covariance("pose", "twist", "acceleration"),
+            "uint8 orientation_availability",
+            "bool is_stationary",
+        ],
+        "PredictedObject": _autoware_object("Predicted"),
+        "TrackedObject": _autoware_object("Tracked"),
+        "PredictedObjects": [HEADER, "PredictedObject[] objects"],
+        "TrackedObjects": [HEADER, "TrackedObject[] objects"],
+    },
+    "autoware_planning_msgs": {
+        "TrajectoryPoint": [
+            "builtin_interfaces/Duration time_from_start",
+            "geometry_msgs/Pose pose",
+            *_all("float32", "longitudinal_velocity_mps lateral_velocity_mps acceleration_mps2"),
+            *_all("float32", "heading_rate_rps front_wheel_angle_rad rear_wheel_angle_rad"),
+        ],
+        "Trajectory": [HEADER, "TrajectoryPoint[] points"],
+    },
+    "derived_object_msgs": {
+        "Object": [
+            *(HEADER, "uint32 id", "uint8 detection_level", "bool object_classified"),
+            *(f"geometry_msgs/{kind} {kind.lower()}" for kind in ("Pose", "Twist", "Accel", "Polygon")),
+            "shape_msgs/SolidPrimitive shape",
+            *_all("uint8", "classification classification_certainty"),
+            "uint32 classification_age",
+        ],
+        "ObjectArray": [HEADER, "Object[] objects"],
+    },
+    "ackermann_msgs": {
+        "AckermannDrive": _all("float32", "steering_angle steering_angle_velocity speed acceleration jerk"),
+        "AckermannDriveStamped": [HEADER, "AckermannDrive drive"],
+    },
+}
+DEFINITIONS = {
+    f"{package}/msg/{name}": "\n".join(fields) + "\n"
+    for package, layouts in LAYOUTS.items()
+    for name, fields in layouts.items()
+}
+
+
+@cache
+def stack_factory():
+    factory, types = BagMessages(), {}
+    for name, text in DEFINITIONS.items():
+        types |= get_types_from_msg(text, name)
+    factory.store.register(types)
+    return factory
+
+
+def make(name, **fields):
+    package, _, name = name.partition("/")
+    return stack_factory().constructor(f"{package}/msg/{name}")(**fields)
+
+
+def autoware_objects(kind, stamp, pose, twist=(0.0, 0.0), shape=None, existence=1.0, uuid=bytes(range(16))):
+    """`kind` is Predicted or Tracked. One object, at `pose` (x, y, heading)."""
+    prefix = "initial_" if kind == "Predicted" else ""
+    motion = {
+        f"{prefix}pose_with_covariance": make(
+            "geometry_msgs/PoseWithCovariance", pose=make_pose(stack_factory(), *pose)
+        ),
+        f"{prefix}twist_with_covariance": make(
+            "geometry_msgs/TwistWithCovariance", twist=make_twist(stack_factory(), *twist, 0.0)
+        ),
+    }
+    box = make(
+        "autoware_perception_msgs/Shape", dimensions=make("geometry_msgs/Vector3", x=12.0, y=2.5, z=4.0)
+    )
+    item = make(
+        f"autoware_perception_msgs/{kind}Object",
+        object_id=make("unique_identifier_msgs/UUID", uuid=stack_factory().octets(uuid)),
+        existence_probability=existence,
+        kinematics=make(f"autoware_perception_msgs/{kind}ObjectKinematics", **motion),
+        shape=shape or box,
+    )
+    header = make_header(stack_factory(), stamp, "map")
+    return make(f"autoware_perception_msgs/{kind}Objects", header=header, objects=[item])
