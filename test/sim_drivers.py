@@ -50,3 +50,21 @@ def steps_of(scenario, **script):
 def smooth_step(t, start, duration):
     share = np.clip((t - start) / duration, 0, 1)
     return share**3 * (10 - 15 * share + 6 * share**2)
+
+
+def write_freeway(path):
+    """An NGSIM text file: cars 1, 2 and 3 in a row at 12 m/s (3 only for 20 s), and 4 beside at 17 m/s."""
+    foot, rows = 0.3048, []
+    for car, lane, start, speed, frames in (
+        (1, 2, 70, 12, 301),
+        (2, 2, 45, 12, 301),
+        (3, 2, 20, 12, 201),
+        (4, 1, 10, 17, 301),
+    ):
+        for frame in range(frames):
+            along, across = (start + speed * frame / 10) / foot, 12 * lane - 6
+            place = (across, along, 6451000 + across, 1873000 + along)
+            clock = (frame + 1, frames, 1118846980200 + 100 * frame)
+            rows.append((car, *clock, *place, 15, 6, 2, speed / foot, 0, lane, 0, 0, 0, 0))
+    path.write_text("".join(" ".join(str(round(value, 3)) for value in row) + "\n" for row in rows))
+    return path

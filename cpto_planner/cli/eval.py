@@ -115,7 +115,7 @@ def write_csv(results: Sequence[RunResult], path: Path) -> None:
         for result in results
     ]
     with whole_file(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(max(rows, key=len)))
+        writer = csv.DictWriter(file, list({name: None for row in rows for name in row}))
         writer.writeheader()
         writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
 
@@ -168,7 +168,7 @@ def _names(kind: str, words: Sequence[str], known: Sequence[str]) -> list[str]:
 
 
 def _groups(results: Sequence[RunResult]) -> list[dict[str, Any]]:
-    groups = {
+    groups: dict[tuple[str, str], dict[str, Any]] = {
         (scenario, label): {"scenario": scenario, "preset": members[0].spec.preset, "label": label}
         | summarise(members)
         for (scenario, label), members in grouped(results).items()

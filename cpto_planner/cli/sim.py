@@ -61,9 +61,11 @@ def run(args: argparse.Namespace) -> int:
         simulation = drive(scenario, planner, on_cycle)
 
     metrics = simulation.metrics()
-    _report(spec, simulation, metrics, args.json)
-    if camera:
-        _draw(args, camera, simulation, _title(spec, scenario))
+    try:
+        _report(spec, simulation, metrics, args.json)
+    finally:  # A closed pipe costs no picture.
+        if camera:
+            _draw(args, camera, simulation, _title(spec, scenario))
     return 1 if metrics["at_fault_collisions"] else 0
 
 

@@ -74,7 +74,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         parsed = yaml.load(value, _RosLoader)
     except (yaml.YAMLError, ValueError, RecursionError):
         return name, value
-    is_value = isinstance(parsed, bool | int | float | list) or value[0] in "'\""
+    is_value = (isinstance(parsed, bool | int | float | list) and "#" not in value) or value[0] in "'\""
     return name, parsed if is_value else value
 
 

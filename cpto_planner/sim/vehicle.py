@@ -22,7 +22,7 @@ ODOMETRY_NOISE = Pose(x=0.05, y=0.05, heading=0.003, speed=0.05, acceleration=0.
 # The tracking error decays like a damped spring, slow enough for the lag and the delay.
 POSITION_GAIN = 1.0  # 1/s²
 VELOCITY_GAIN = 1.8  # 1/s
-SLOWEST_GAIN_SPEED = 4.0  # m/s. Below it the steering gains stop rising.
+SLOWEST_GAIN_SPEED = 10.0  # m/s. Below it the steering gains stop rising, or noise would shake the wheels.
 HOLD_SPEED = 0.02  # m/s. A command slower than this means: stand on the brake.
 
 
@@ -78,7 +78,7 @@ class BicycleVehicle:
 
         # The centre lies ahead of the rear axle, so it starts to turn before the body does.
         gain_speed = max(speed, SLOWEST_GAIN_SPEED)
-        steering_preview = DELAY + max(LAG - REAR_AXLE / gain_speed, 0.0)
+        steering_preview = DELAY + max(LAG - REAR_AXLE / max(speed, 1.0), 0.0)
         curvature = command.at(min(time + steering_preview, command.times[-1])).curvature
         sideways = POSITION_GAIN * (cos * off_y - sin * off_x) + VELOCITY_GAIN * gain_speed * course_error
         steering = _steering_for(curvature - sideways / gain_speed**2)

@@ -1,11 +1,13 @@
 """Runs a campaign on this machine's cores, or on a Dask cluster, through joblib."""
 
 import argparse
+import logging
 import os
 import signal
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -75,6 +77,9 @@ def _execute_all(
     except KeyboardInterrupt:
         note(f"{len(finished)} newly finished runs are kept: the same command, without --fresh, resumes")
         raise
+    except (BrokenExecutor, CancelledError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise ChildProcessError(f"the workers were lost, but finished runs are kept: {cause}") from None
     return finished
 
 
@@ -114,7 +119,14 @@ def _backend(scheduler: str | None) -> Iterator[None]:
         except TimeoutError:
             raise ValueError(f"the Dask scheduler at {scheduler} has no workers") from None
         with joblib.parallel_config("dask"):
-            yield
+            # joblib would do the work of a cluster of one thread itself.
+            backend, _ = joblib.parallel.get_active_backend()
+            backend.effective_n_jobs = lambda _: max(sum(client.nthreads().values()), 2)
+            try:
+                yield
+            except KeyboardInterrupt:
+                logging.disable(logging.ERROR)  # Dask logs a traceback for each transfer that is cut short.
+                raise
 
 
 @contextmanager

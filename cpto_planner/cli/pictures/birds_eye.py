@@ -74,7 +74,7 @@ def footprints(x: Any, y: Any, heading: Any, length: Any, width: Any) -> np.ndar
 
 
 class _View:
-    """One row of the picture. It is turned so that the road runs to the right at the ego."""
+    """One row of the picture. It is turned so that the road runs to the right in its middle."""
 
     def __init__(self, figure: Figure, scenario: Scenario, moments: Sequence[Moment], bottom: float) -> None:
         self._scenario = scenario
@@ -85,16 +85,18 @@ class _View:
         half_span = height / ROAD_WIDTH * (BEHIND + AHEAD) / 2
         axes.set(xlim=(-BEHIND, AHEAD), ylim=(-half_span, half_span))
         axes.set_axis_off()
-        speeds = figure.add_axes((0.845, (bottom + 0.14) / total, 0.145, (height - 0.16) / total))
+        speeds = figure.add_axes((0.838, (bottom + 0.14) / total, 0.145, (height - 0.16) / total))
         style.tidy(speeds)
+        speeds.xaxis.set_major_formatter("{x:g} s")
+        speeds.locator_params(nbins=4, steps=[1, 2, 5, 10], integer=True)
         planned = np.concatenate([c.speed for moment in moments for c in moment.plan.candidates])
         horizon = moments[0].plan.candidates[0].t[-1] - moments[0].time
         speeds.set(xlim=(0, horizon), ylim=(-0.5, max(planned.max(), scenario.target_speed) + 2))
-        speeds.set_title("planned m/s, by s ahead", fontsize=8, color=style.MUTED, pad=4, loc="right")
+        speeds.set_title("planned speed, m/s", fontsize=8, color=style.MUTED, pad=4, loc="right")
 
         self._surface = PolyCollection([], facecolors=[style.ROAD, style.CLOSED_LANE], edgecolors="none")
         self._edges = LineCollection([], colors=style.MARKING, linewidths=1.1)
-        self._dashes = LineCollection([], colors="white", linewidths=1.4)
+        self._dashes = LineCollection([], colors=style.MARKING, linewidths=0.8)
         self._cars = [PolyCollection([], **look) for look in (GHOST, REAL, CERTAIN, DOUBTFUL, EGO)]
         self._paths, self._speeds = LineCollection([]), LineCollection([])
         self._ends = axes.scatter([], [], s=14, linewidths=0)
@@ -117,8 +119,9 @@ class _View:
         ]
 
     def show(self, moment: Moment) -> None:
-        x, y, heading = self._scenario.road.to_map(moment.s, (self._lanes[0] + self._lanes[-1]) / 2)
-        self._origin, self._turn = x + 1j * y, np.exp(-1j * heading)
+        stations = moment.s + np.array([0.0, (AHEAD - BEHIND) / 2])
+        x, y, heading = self._scenario.road.to_map(stations, (self._lanes[0] + self._lanes[-1]) / 2)
+        self._origin, self._turn = x[0] + 1j * y[0], np.exp(-1j * heading[1])
         self._show_road(moment.s)
         self._show_cars(moment)
         self._show_plan(moment)
@@ -176,7 +179,7 @@ def _road_height(scenario: Scenario) -> float:
     """In inches, at the scale of the view's length. A bend needs room to swing."""
     road = scenario.road
     span = road.left_edge - road.right_edge + len(scenario.closed_lanes) * road.lane_width
-    span += 2.0 if road.points is None else 16.0
+    span += 2.0 if road.points is None else 11.0
     return max(span, 12.0) / (BEHIND + AHEAD) * ROAD_WIDTH
 
 
