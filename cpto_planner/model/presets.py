@@ -13,7 +13,21 @@ PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "paper": PAPER,
     "cpto0": PAPER | {"consensus_steps": 0},
-    "bphto": PAPER | {"method": "bphto", "consensus_steps": 0},
-    "batch_mpc": {"method": "batch_mpc", "consensus_steps": 0},
-    "control_tree": {"method": "control_tree"},
+    "bphto": PAPER | {"method": "bphto", "consensus_steps": 0, "ellipse_along": 6.0, "ellipse_across": 5.5},
+    "batch_mpc": {
+        "method": "batch_mpc",
+        "consensus_steps": 0,
+        "max_iterations": 100,
+        "nearest_obstacles": 6,
+        "ellipse_along": 5.6,
+        "ellipse_across": 3.0,
+        "max_jerk": 50.0,  # The method has no jerk limit.
+    },
+    "control_tree": {
+        "method": "control_tree",
+        "candidates": 4,
+        "max_iterations": 60,
+        "ellipse_along": 6.5,
+        "ellipse_across": 2.8,
+    },
 }
