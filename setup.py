@@ -12,7 +12,7 @@ EXTRAS = {
     "ros": ["ros-rclpy[fastrtps]~=9.1", *(f"ros-{name}" for name in MESSAGES)],
     "ros-jazzy": ["ros-jazzy-rclpy[fastrtps]", *(f"ros-jazzy-{name}" for name in MESSAGES)],
     "viz": ["matplotlib", "pillow"],
-    "bags": ["rosbags>=0.10.11"],
+    "bags": ["rosbags>=0.11"],
     "cluster": ["dask[distributed]"],
     "bench": [
         "casadi",

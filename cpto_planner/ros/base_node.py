@@ -11,6 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from cpto_planner.model.parameters import Parameter, refuse_unknown
 from cpto_planner.ros.messages import InstalledMessages
+from cpto_planner.ros.settings import ROS_OWN_PARAMETERS
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -20,8 +21,6 @@ except ImportError:  # Humble
 RELIABLE = QoSProfile(depth=5)
 BEST_EFFORT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)  # Hears reliable publishers too.
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-
-ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 class BaseNode(Node):

@@ -37,7 +37,7 @@ class PlannerNode(BaseNode):
             for topic, name in (outputs.output_types(configuration.node) | {MARKERS: MARKER_ARRAY}).items()
         }
         self.declare(configuration.values(), read_only=FIXED_AT_START)
-        self._cycle = Cycle(configuration, transform_lookup(self))
+        self._first_configuration, self._lookup = configuration, transform_lookup(self)
         self._name = self.get_fully_qualified_name().lstrip("/")
         self._last_path = b""
         self._logged = Level.OK, "", -math.inf
@@ -47,6 +47,7 @@ class PlannerNode(BaseNode):
         self.get_logger().info(
             "Loading the planner. The first start compiles it, which takes about a minute."
         )
+        self._cycle = Cycle(self._first_configuration, self._lookup)
         self._cycle.warm_up()
 
     def start(self) -> None:

@@ -36,6 +36,7 @@ def _main(executable: str, class_name: str) -> int:
     interruption = _Interruption()  # Before the imports, which take a second.
     # The matrices are small, and idle BLAS threads spin on cores that a vehicle needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)  # Imports make little garbage, and looking for it takes a sixth of the start.
     try:
         if {"-h", "--help"} & set(sys.argv[1:2]):
             print(f"usage: {executable} [--ros-args [-p NAME:=VALUE] [--params-file YAML] [-r FROM:=TO] ...]")
@@ -81,6 +82,7 @@ def _run(node_class: Any, interruption: _Interruption) -> None:
         if not interruption.requested:
             preparing.result()
             gc.freeze()  # A full collection of Numba's objects would take a whole cycle.
+            gc.set_threshold(2000)
             node.start()
             executor = SingleThreadedExecutor()
             executor.add_node(node)
