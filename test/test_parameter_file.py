@@ -28,6 +28,10 @@ def test_the_node_is_found_under_namespaces_and_wildcards(read, name):
     assert read(f"{name}:\n  ros__parameters:\n    dt: 0.05\n") == {"dt": 0.05}
 
 
+def test_no_break_spaces_are_spaces(read):
+    assert read(PLAIN.replace(" ", "\xa0")) == read(PLAIN)
+
+
 def test_the_nodes_own_values_beat_wildcards_and_other_nodes_are_left_out(read):
     text = """
     car:

@@ -59,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     study.add_argument("--paper", action="store_true", help="reproduce the paper's tables and plots")
     study.add_argument("--ablation", action="store_true", help="take each part out of the default planner")
     studies.add_argument("--out", type=Path, metavar="DIR", help="where a study writes its files")
+    studies.add_argument("--markdown", action="store_true", help="print a study's tables as Markdown")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -67,8 +68,8 @@ def run(args: argparse.Namespace) -> int:
     if args.paper or args.ablation:
         study = "paper_tables" if args.paper else "ablation"
         return int(importlib.import_module(f"cpto_planner.cli.{study}").run(args))
-    if args.out:
-        raise ValueError("--out belongs to --paper and --ablation; use --csv or --json")
+    if args.out or args.markdown:
+        raise ValueError("--out and --markdown belong to --paper and --ablation; use --csv or --json")
 
     results = run_campaign(_specs(args), args)
     if args.csv:

@@ -84,7 +84,8 @@ def _load(path: str | os.PathLike[str]) -> Any:
     if len(data) > MAX_FILE_BYTES:
         raise ValueError(f"{path}: over {MAX_FILE_BYTES // 10**6} MB, so not a parameter file")
     try:
-        return yaml.load(_decoded(data), _RosLoader)
+        # Text pasted from a web page has no-break spaces where YAML needs plain ones.
+        return yaml.load(_decoded(data).replace("\xa0", " "), _RosLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise ValueError(f"{path}{line}: not valid YAML: {error.problem}") from None

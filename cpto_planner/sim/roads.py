@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cpto_planner.model.compiled import compiled
+from cpto_planner.model.reference_line import Line, frame_at
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import EXISTENCE, HEADING, VX, VY, FloatArray, X, Y
 from cpto_planner.sim.options import ScenarioOptions
@@ -36,15 +38,19 @@ def lay_road(
 
 def on_map(road: Road, table: FloatArray) -> FloatArray:
     """An obstacle table in road coordinates, in the map frame. On a straight road it is the same table."""
-    if road.points is None or not len(table):
-        return table
+    return table if road.points is None else _placed(road.line, table)
+
+
+@compiled
+def _placed(line: Line, table: FloatArray) -> FloatArray:
     placed = table.copy()
-    placed[:, X], placed[:, Y], heading = road.to_map(table[:, X], table[:, Y])
-    placed[:, HEADING] += heading
-    if table[:, VX : VY + 1].any():
-        along = table[:, VX] * (1 - road.curvature(table[:, X]) * table[:, Y])
-        velocity = (along + 1j * table[:, VY]) * np.exp(1j * heading)
-        placed[:, VX], placed[:, VY] = velocity.real, velocity.imag
+    for row in range(len(table)):
+        x, y, heading, curvature, _ = frame_at(line, table[row, X])
+        cos, sin, left = math.cos(heading), math.sin(heading), table[row, Y]
+        along, across = table[row, VX] * (1 - curvature * left), table[row, VY]
+        placed[row, X], placed[row, Y] = x - left * sin, y + left * cos
+        placed[row, VX], placed[row, VY] = along * cos - across * sin, along * sin + across * cos
+        placed[row, HEADING] += heading
     return placed
 
 

@@ -1,6 +1,7 @@
 """Runs a campaign on this machine's cores, or on a Dask cluster, through joblib."""
 
 import argparse
+import asyncio
 import logging
 import os
 import signal
@@ -116,7 +117,7 @@ def _backend(scheduler: str | None) -> Iterator[None]:
     with client:
         try:
             client.wait_for_workers(1, timeout=CONNECT_TIMEOUT)
-        except TimeoutError:
+        except (TimeoutError, asyncio.TimeoutError):  # Distinct before Python 3.11.
             raise ValueError(f"the Dask scheduler at {scheduler} has no workers") from None
         with joblib.parallel_config("dask"):
             # joblib would do the work of a cluster of one thread itself.
