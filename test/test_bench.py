@@ -8,7 +8,7 @@ import pytest
 
 from cpto_planner import EgoState, PlannerConfig, Road
 from cpto_planner.cli import bench
-from cpto_planner.cli.bench import assembly, cycle, ipopt, kernel, loading
+from cpto_planner.cli.bench import assembly, cycle, ipopt, loading, scaling
 from cpto_planner.cli.bench.frenetix_peer import SAMPLES, FrenetixPeer
 from cpto_planner.cli.bench.ipopt_peer import IpoptPeer
 from cpto_planner.cli.bench.problems import record_problems, resized
@@ -67,8 +67,9 @@ def test_recorded_problems_have_the_stated_size_and_can_be_resized():
     np.testing.assert_allclose(doubled[5:, [X, Y]], same[:, [X, Y]], atol=1e-2)
 
 
-def test_memory_grows_no_faster_than_the_problem():
-    targets = kernel.scaling(LEAST)["targets"]
+@pytest.mark.parametrize("section", [scaling.of_the_kernel, scaling.of_a_cycle])
+def test_memory_grows_no_faster_than_the_problem(section):
+    targets = section(LEAST)["targets"]
     assert [target["met"] for target in targets if target["name"].startswith("memory")] == [True] * 3
 
 

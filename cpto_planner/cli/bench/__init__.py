@@ -25,7 +25,8 @@ SECTIONS = {
     "kernel": Section("kernel:against_numpy", "The kernel against the NumPy reference"),
     "ipopt": Section("ipopt:against_ipopt", "The solver against CasADi with IPOPT", needs="casadi"),
     "plan": Section("cycle:against_frenetix", "A whole plan() call against Frenetix"),
-    "scaling": Section("kernel:scaling", "Growth with candidates, obstacles and steps"),
+    "scaling": Section("scaling:of_the_kernel", "The kernel's growth with candidates, obstacles and steps"),
+    "plan-scaling": Section("scaling:of_a_cycle", "The growth of a whole plan() call", is_quick=False),
     "objects": Section("cycle:many_objects", "A cycle with 1000 objects"),
     "threads": Section("kernel:threads", "Threads against one core", is_quick=False, one_core=False),
     "vector": Section("assembly:vector_instructions", "Instructions of the kernel", is_quick=False),
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
 
     machine, reports = _machine(), {}
     if not args.json:
-        print("{processor}, {cores} cores, Python {python}\n".format(**machine))
+        print("{processor}, {cores} cores, Python {python}, load {load:.1f}\n".format(**machine))
     for number, name in enumerate(names, 1):
         note(f"[{number}/{len(names)}] {name}")
         reports[name] = _measure(SECTIONS[name], args.effort)
@@ -113,4 +114,9 @@ def _machine() -> dict[str, Any]:
     details = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.+)", details.read_text()) if details.exists() else None
     processor = model[1] if model else platform.processor() or platform.machine()
-    return {"processor": processor, "cores": os.cpu_count(), "python": platform.python_version()}
+    return {
+        "processor": processor,
+        "cores": os.cpu_count(),
+        "python": platform.python_version(),
+        "load": os.getloadavg()[0],
+    }

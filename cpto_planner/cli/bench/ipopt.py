@@ -24,10 +24,10 @@ class _Result(NamedTuple):
 
 
 def against_ipopt(effort: float) -> Report:
-    settings, problems = record_problems(scaled(200, effort))
+    settings, problems = record_problems(scaled(150, effort))
     tolerance = PlannerConfig().tolerance
     alone = [resized(settings, problem, 1, OBSTACLES, STEPS).problem for problem in problems]
-    poorly_started = [_from_a_straight_line(settings, problem) for problem in problems[::10]]
+    poorly_started = [_from_a_straight_line(settings, problem) for problem in problems[::6]]
     whole, single = (IpoptPeer(settings, chosen, tolerance) for chosen in (problems, alone))
     rows: list[Row] = []
     targets = []

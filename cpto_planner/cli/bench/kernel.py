@@ -12,14 +12,12 @@ from .problems import CANDIDATES, OBSTACLES, PADDING, STEPS, load, record_proble
 from .report import Report, Row, at_least, at_most, scaled, spread, timed
 
 ITERATIONS = 200
-_BASE = {"candidates": CANDIDATES, "obstacles": OBSTACLES, "steps": STEPS}
-_FACTORS = (1, 2, 4, 10)
 _THREAD_CANDIDATES = (5, 10, 20, 50, 100, 200)
 _THREADS_PAY = 1.1  # A smaller gain is within the noise.
 
 
 def against_numpy(effort: float) -> Report:
-    settings, problems = record_problems(scaled(300, effort))
+    settings, problems = record_problems(scaled(200, effort))
     solver = Solver(settings, CANDIDATES, OBSTACLES)
     ours, theirs, differences = [], [], []
     # In turns of a few problems, so that both meet the same load on the machine, and their own warm caches.
@@ -54,35 +52,8 @@ def against_numpy(effort: float) -> Report:
     )
 
 
-def scaling(effort: float) -> Report:
-    settings, problems = record_problems(scaled(100, effort))
-    sizes = [(name, _BASE | {name: base * factor}) for name, base in _BASE.items() for factor in _FACTORS]
-    seconds: list[list[float]] = [[] for _ in sizes]
-    for problem in problems:
-        solvers = [resized(settings, problem, **size) for _, size in sizes]
-        for solver, times in zip(solvers, seconds, strict=True):
-            solver.solve(1, 0.0)
-            times.append(timed(solver.solve, ITERATIONS, 0.0)[0])
-    rows: list[Row] = [
-        {"growing": name}
-        | size
-        | spread(times)
-        | {"median_ms": 1e3 * np.median(times), "kB": _kilobytes(solver)}
-        for (name, size), times, solver in zip(sizes, seconds, solvers, strict=True)
-    ]
-    targets = [
-        at_most(f"{what} for ten times the {small['growing']}", large[column] / small[column], _FACTORS[-1])
-        for small, large in zip(rows[:: len(_FACTORS)], rows[len(_FACTORS) - 1 :: len(_FACTORS)], strict=True)
-        for what, column in (("time", "median_ms"), ("memory", "kB"))
-    ]
-    note = (
-        f"{ITERATIONS} iterations. Memory is that of all the solver's arrays: the kernel allocates nothing."
-    )
-    return Report(rows=rows, targets=targets, notes=[note])
-
-
 def threads(effort: float) -> Report:
-    settings, problems = record_problems(scaled(20, effort))
+    settings, problems = record_problems(scaled(10, effort))
     rows: list[Row] = []
     for obstacles, steps in ((OBSTACLES, STEPS), (10 * OBSTACLES, STEPS), (OBSTACLES, 10 * STEPS)):
         for candidates in _THREAD_CANDIDATES:
@@ -108,11 +79,4 @@ def _where_threads_pay(rows: list[Row]) -> str:
     verdict = f"pay from {first['candidates']}" if first else f"do not pay up to {rows[-1]['candidates']}"
     return (
         f"With {rows[0]['obstacles']} obstacles and {rows[0]['steps']} steps, threads {verdict} candidates."
-    )
-
-
-def _kilobytes(solver: Solver) -> float:
-    return (
-        sum(getattr(part, "nbytes", 0) for part in (*solver.structure, *solver.problem, *solver.iterate))
-        / 1e3
     )

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +63,12 @@ def load(path: str, task: str) -> dict[str, Any]:
     else:
         window = (0.0, 120.0) if task == "window" else None
         seconds, vehicles = timed(lambda: read_recordings(path, window=window)[0].summary()["vehicles"])
-    return {"reading_s": seconds, "peak_MB": peak_memory_mb(), "vehicles": vehicles}
+    return {
+        "reading_s": seconds,
+        "processor_s": time.process_time(),
+        "peak_MB": peak_memory_mb(),
+        "vehicles": vehicles,
+    }
 
 
 def write_generated_file(path: Path, rows: int, form: str) -> None:

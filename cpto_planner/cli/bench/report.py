@@ -32,11 +32,13 @@ def scaled(count: int, effort: float, least: int = 2) -> int:
     return max(least, round(count * effort))
 
 
-def timed(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
-    """Wall-clock seconds and the result."""
-    start = time.perf_counter()
+def timed(
+    function: Callable[..., Any], *arguments: Any, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Any]:
+    """Seconds and the result."""
+    start = clock()
     result = function(*arguments)
-    return time.perf_counter() - start, result
+    return clock() - start, result
 
 
 def spread(seconds: ArrayLike) -> dict[str, Any]:
