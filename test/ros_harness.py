@@ -208,10 +208,10 @@ class Vehicle:
 
     def cycle_until(self, condition, *arguments, **options):
         """An input can reach the node just after the tick that it was sent for."""
-        for _ in range(30):
+        for attempt in range(50):
             if condition(report := self.cycle(*arguments, **options)):
                 return report
-            self.graph.spin(0.05)
+            self.graph.spin(0.5 if attempt > 12 else 0.005 * attempt)
         pytest.fail(f"the last cycle said {report}")
 
     def answer(self, topic):

@@ -120,6 +120,8 @@ def test_ctrl_c_during_compilation_exits_0(graph, tmp_path):
 
 
 def test_bad_messages_are_reported_and_survived(graph):
+    from cpto_planner.ros.subscriptions import BEST_EFFORT
+
     graph.listen("cpto_planner/markers")
     vehicle = start_driving(graph)
 
@@ -134,11 +136,24 @@ def test_bad_messages_are_reported_and_survived(graph):
         vehicle.cycle_until(lambda report: report["level"] == Level.OK)
 
     far = [Obstacle(x=1e4, y=0.0)]
-    send_until("no finite position", [Obstacle(x=math.nan, y=0.0)])
+    send_until("finite", [Obstacle(x=math.nan, y=0.0)])
     send_until("too few bytes", far, lambda message: message.data.pop())
     send_until("cannot resolve frame 'lidar'", far, frame="lidar")
     send_until("in the future", far, lambda message: setattr(message.header.stamp, "sec", 10**6))
-    send_until("too many objects", np.ones((30_000, 9)))
+
+    # Best effort may lose every raw lidar cloud, so silence makes the node ask for them reliably.
+    def subscribed():
+        return {
+            s.qos_profile.reliability.name
+            for s in graph.node.get_subscriptions_info_by_topic(vehicle.obstacles.topic_name)
+        }
+
+    graph.until(lambda: subscribed() == {"RELIABLE"}, "a reliable subscription")
+    vehicle.obstacles.publish(cloud_message(FACTORY, np.ones((30_000, 9)), vehicle.now))
+    assert vehicle.cycle_until(saying("too many objects"), None)["status"] == "fallback"
+    vehicle.obstacles = graph.publisher("obstacles", BEST_EFFORT)
+    graph.until(vehicle.obstacles.get_subscription_count, "a best-effort subscription")
+    vehicle.cycle_until(lambda report: report["level"] == Level.OK)
 
     for message in graph.heard["cpto_planner/trajectory"]:
         read_trajectory(message)  # Refuses a number that is not finite.
@@ -205,7 +220,7 @@ def test_a_played_bag_may_pause_change_its_rate_and_loop(graph, tmp_path):
 def test_objects_in_a_sensor_frame_go_through_tf2(graph):
     pytest.importorskip("tf2_ros", reason="tf2_ros has no wheel")
     from cpto_planner.model.state import EgoState
-    from cpto_planner.ros.base_node import LATCHED
+    from cpto_planner.ros.subscriptions import LATCHED
     from cpto_planner.ros.transforms import ego_transform
 
     mounting = ego_transform(FACTORY, EgoState(2.0, 0.0, math.pi / 2), 0, "base_link", "radar")

@@ -7,20 +7,10 @@ from typing import Any
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from cpto_planner.model.parameters import Parameter, refuse_unknown
 from cpto_planner.ros.messages import InstalledMessages
 from cpto_planner.ros.settings import ROS_OWN_PARAMETERS
-
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
-
-RELIABLE = QoSProfile(depth=5)
-BEST_EFFORT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)  # Hears reliable publishers too.
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class BaseNode(Node):
@@ -84,11 +74,6 @@ class BaseNode(Node):
             self.refused(str(error))
             return SetParametersResult(successful=False, reason=str(error))
         return super().set_parameters_atomically(ros_parameters(values))
-
-
-def quiet_events() -> SubscriptionEventCallbacks:
-    """No warning of incompatible QoS, for one of several subscriptions that cover a topic between them."""
-    return SubscriptionEventCallbacks(use_default_callbacks=False)
 
 
 def ros_parameters(values: Mapping[str, Any]) -> list[RosParameter]:

@@ -1,24 +1,26 @@
 """The planner node: a timer, topics and parameters around `Cycle`."""
 
 import math
-from collections.abc import Callable
 from time import monotonic, perf_counter
 from typing import Any
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
-
 from cpto_planner.ros import outputs
-from cpto_planner.ros.base_node import BEST_EFFORT, LATCHED, RELIABLE, BaseNode, quiet_events
+from cpto_planner.ros.base_node import BaseNode
 from cpto_planner.ros.cycle import Cycle, Tick
 from cpto_planner.ros.health import Level
 from cpto_planner.ros.markers import MARKER_ARRAY, MARKERS, plan_markers
-from cpto_planner.ros.messages import Message, installed_message_class
+from cpto_planner.ros.messages import installed_message_class
 from cpto_planner.ros.settings import FIXED_AT_START, Configuration, node_parameters
+from cpto_planner.ros.subscriptions import (
+    BEST_EFFORT,
+    LATCHED,
+    RELIABLE,
+    Receiver,
+    StreamSubscription,
+    subscribe_every_way,
+)
 from cpto_planner.ros.transforms import transform_lookup
 
-# A path may be sent only once, and no one profile is sure to get it from every kind of publisher.
-PATH_PROFILES = (LATCHED, QoSProfile(depth=1), QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT))
 LOG_PERIOD = 2.0  # s of wall time between two lines about the same state.
 
 
@@ -39,7 +41,6 @@ class PlannerNode(BaseNode):
         self.declare(configuration.values(), read_only=FIXED_AT_START)
         self._first_configuration, self._lookup = configuration, transform_lookup(self)
         self._name = self.get_fully_qualified_name().lstrip("/")
-        self._last_path = b""
         self._logged = Level.OK, "", -math.inf
         self._clock_expected_by = math.inf
 
@@ -51,13 +52,9 @@ class PlannerNode(BaseNode):
         self._cycle.warm_up()
 
     def start(self) -> None:
-        self._listen(outputs.ODOMETRY, self._cycle.on_odometry)
-        self._listen(outputs.OBSTACLES, self._cycle.on_obstacles)
-        path, topic = self._input_classes[outputs.REFERENCE_PATH], outputs.REFERENCE_PATH
-        for profile in PATH_PROFILES:
-            self.create_subscription(
-                path, topic, self._on_path, profile, raw=True, event_callbacks=quiet_events()
-            )
+        self.create_subscription(*self._input(outputs.ODOMETRY), BEST_EFFORT)
+        self._obstacles = StreamSubscription(self, *self._input(outputs.OBSTACLES))
+        subscribe_every_way(self, *self._input(outputs.REFERENCE_PATH))
         self._publish_configuration()
         period = self._cycle.configuration.planner.dt
         self.create_timer(period, self._tick)
@@ -65,6 +62,7 @@ class PlannerNode(BaseNode):
         self.get_logger().info(f"Planning at {1 / period:g} Hz.")
 
     def poll(self) -> float:
+        self._obstacles.review()
         if monotonic() > self._clock_expected_by:
             self._clock_expected_by = math.inf
             if not self._now():
@@ -98,17 +96,9 @@ class PlannerNode(BaseNode):
             self._outputs[MARKERS].publish(markers)
         self._log(tick)
 
-    def _listen(self, topic: str, receive: Callable[[Message, int], None]) -> None:
-        message_class = self._input_classes[topic]
-        self.create_subscription(
-            message_class, topic, lambda message: receive(message, self._now()), BEST_EFFORT
-        )
-
-    def _on_path(self, serialized: bytes) -> None:
-        if serialized != self._last_path:  # It arrives once a profile, and a long one is slow to unpack.
-            self._last_path = serialized
-            message = deserialize_message(serialized, self._input_classes[outputs.REFERENCE_PATH])
-            self._cycle.on_path(message, self._now())
+    def _input(self, topic: str) -> tuple[Any, str, Receiver]:
+        receive = outputs.input_handlers(self._cycle)[topic]
+        return self._input_classes[topic], topic, lambda message: receive(message, self._now())
 
     def _publish_configuration(self) -> None:
         self._outputs[outputs.CONFIGURATION].publish(outputs.configuration_message(self.factory, self._cycle))

@@ -10,7 +10,7 @@ from typing import Any
 
 from cpto_planner.model.plan import Trajectory
 from cpto_planner.ros import outputs
-from cpto_planner.ros.base_node import BEST_EFFORT, LATCHED, RELIABLE, BaseNode
+from cpto_planner.ros.base_node import BaseNode
 from cpto_planner.ros.briefing import Briefing, planner_values
 from cpto_planner.ros.clouds import cloud_message
 from cpto_planner.ros.markers import MARKER_ARRAY, MARKERS, world_markers
@@ -18,6 +18,7 @@ from cpto_planner.ros.messages import NANOSECONDS, Message, installed_message_cl
 from cpto_planner.ros.odometry import odometry_message
 from cpto_planner.ros.settings import NodeSettings
 from cpto_planner.ros.simulator_settings import simulator_parameters, split_values
+from cpto_planner.ros.subscriptions import BEST_EFFORT, LATCHED, RELIABLE
 from cpto_planner.ros.trajectories import read_trajectory, reference_path_message
 from cpto_planner.ros.transforms import ego_transform, transform_broadcaster
 from cpto_planner.sim.scenarios import make_scenario
