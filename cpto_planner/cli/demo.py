@@ -21,7 +21,7 @@ from cpto_planner.cli.output import check_writable, note, print_table
 from cpto_planner.cli.pictures.camera import STANDING_WORLDS
 from cpto_planner.cli.pictures.profiles import save_profiles
 from cpto_planner.model.plan import Trajectory
-from cpto_planner.model.state import ID, OBSTACLE_FIELDS
+from cpto_planner.model.state import ID, OBSTACLE_FIELDS, FloatArray
 from cpto_planner.ros.children import node_command, running
 from cpto_planner.sim import SCENARIOS, Scenario, ScenarioOptions, Simulation, make_scenario
 
@@ -88,7 +88,8 @@ def _drive_over_dds(scenario: Scenario) -> dict[str, Any]:
 
 def _draw(picture: Path, scenario: Scenario, path: dict[str, list[float]], title: str) -> None:
     """The seed and the driven path give the same world again."""
-    simulation, standing = Simulation(scenario), {}
+    simulation = Simulation(scenario)
+    standing: dict[float, FloatArray] = {}
     driven = Trajectory(**{name: np.array(values) for name, values in path.items()})
     for step in range(len(driven) - 1):
         simulation.step(None if step else driven)

@@ -30,7 +30,9 @@ class Briefing:
         self._node, self._name = node, planner.rsplit("/", 1)[-1]
         parameters = [parameter.to_parameter_msg() for parameter in ros_parameters(values)]
         self._request = SetParametersAtomically.Request(parameters=parameters)
-        self._client = node.create_client(SetParametersAtomically, f"{planner}/set_parameters_atomically")
+        self._client: Any = node.create_client(
+            SetParametersAtomically, f"{planner}/set_parameters_atomically"
+        )
         self._answer: Any = None
         self._asked = 0.0
         self._done = False
