@@ -56,6 +56,7 @@ FORMS = {
     "utf-32": CSV.encode("utf-32"),
     "title in a code page": ("Données, été 2005\n\n" + CSV).encode("cp1252"),
     "title without a header": "US 101, 7:50 to 8:05\n" + ORIGINAL,
+    "title with column names": "Speed by lane and frame\n" + CSV,
     "separator hint": "sep=;\n" + as_text(ROWS, ";"),
     "upper case": CSV.upper(),
     "lower case with spaces": CSV.lower().replace("_", " "),
@@ -174,6 +175,13 @@ def test_a_window_counts_from_the_start_of_its_period(tmp_path, export):
 def test_an_empty_selection_says_what_there_is(tmp_path, export, selection, cause):
     with pytest.raises(ValueError, match=cause):
         summaries(tmp_path, export, **selection)
+
+
+def test_a_site_that_the_file_does_not_name_can_be_stated(tmp_path):
+    (found,) = summaries(tmp_path, platoon(origin_ms=0), site="i-80")
+    assert found["site"] == "i-80" and "as stated" in found["warnings"][0]
+    with pytest.raises(ValueError, match="the file has us-101"):
+        summaries(tmp_path, ROWS, site="i-80")
 
 
 def test_a_reused_id_is_two_vehicles_and_a_repeated_row_is_one(tmp_path):

@@ -84,6 +84,11 @@ def test_without_lateral_positions_and_widths_lanes_and_classes_stand_in(tmp_pat
     assert "lane's centre" in traffic.warnings[0]
 
 
+def test_rows_too_far_apart_are_not_replayed(tmp_path):
+    with pytest.raises(ValueError, match="rows are 5 s apart"):
+        load_traffic(write(tmp_path, [row for row in platoon() if row["Frame_ID"] % 50 == 1]))
+
+
 def test_one_of_several_recordings_must_be_chosen(tmp_path):
     path = write(tmp_path, platoon() + platoon(lanes=2, origin_ms=US101_ORIGIN_MS + 900_000))
     with pytest.raises(ValueError, match=r"--period.*period 2 \(08:04:39\)"):

@@ -50,8 +50,11 @@ def detect_layout(path: Path) -> Layout:
         for separator in SEPARATORS:
             cells = split_line(line, separator)
             if len(columns := _named_columns(cells)) >= 3:
-                _require_columns(columns)
-                return _layout(lines, number + 1, separator, columns, len(cells))
+                if (missing := _missing_column(columns)) is None:
+                    return _layout(lines, number + 1, separator, columns, len(cells))
+                below = next((other for other in lines[number + 1 :] if not is_blank(other)), line)
+                if len(split_line(below, separator)) == len(cells):  # Else a title that uses such words.
+                    raise ValueError(f"not an NGSIM file: the header has no column {missing}")
             if count := _headerless_width(cells):
                 return _layout(lines, number, separator, _HEADERLESS[count], count)
     if lines[0].strip().upper().startswith("CENTERLINE"):
@@ -102,11 +105,11 @@ def _named_columns(cells: list[str]) -> dict[str, int]:
     return columns
 
 
-def _require_columns(columns: dict[str, int]) -> None:
+def _missing_column(columns: dict[str, int]) -> str | None:
     for choices in (("vehicle",), ("frame", "time"), ("along",), ("across", "lane")):
         if not any(choice in columns for choice in choices):
-            names = " or ".join(COLUMNS[choice][0] for choice in choices)
-            raise ValueError(f"not an NGSIM file: the header has no column {names}")
+            return " or ".join(COLUMNS[choice][0] for choice in choices)
+    return None
 
 
 def _headerless_width(cells: list[str]) -> int:

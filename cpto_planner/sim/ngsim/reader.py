@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from .layout import COLUMNS, Layout, detect_layout
 from .periods import SURVEY_COLUMNS, Period, find_periods, select_periods, survey
 from .recording import Recording, make_recording
 from .rows import row_blocks
-from .sites import UNKNOWN_SITE, site_name
+from .sites import SITES, UNKNOWN_SITE, site_name
 from .text import Progress
 from .units import UNITS
 
@@ -46,6 +47,7 @@ class _Reading:
     def __init__(self, path: Path, site: str | None, progress: Progress | None) -> None:
         self.path, self.site, self.progress = path, site, progress
         self.layout: Layout = detect_layout(path)
+        self.notes: list[str] = []
         self.locations: set[str] = set()
         self.incomplete: Counter[str] = Counter()
 
@@ -106,18 +108,26 @@ class _Reading:
             for location in sorted(surveys)
             for found in find_periods(location, pl.concat(surveys[location]), self.layout.columns)
         ]
+        if self._is_site_taken_on_trust(periods):
+            self.notes.append(f"the file does not name its site; taking it to be {self.site}, as stated")
+            periods = [replace(found, site=site_name(str(self.site))) for found in periods]
         if chosen := select_periods(periods, self.site, period):
             return chosen
         sites = sorted(self.locations - {UNKNOWN_SITE} | {found.site for found in periods})
         if self.site is None or not sites:
             raise ValueError("no row has a vehicle, a time and a position")
         if sites == [UNKNOWN_SITE]:
-            raise ValueError(f"no site {self.site!r}: the file does not say where it was recorded")
+            raise ValueError(f"no site {self.site!r}; NGSIM has {', '.join(SITES)}")
         raise ValueError(f"no site {self.site!r}; the file has {', '.join(sites[:12])}")
+
+    def _is_site_taken_on_trust(self, periods: list[Period]) -> bool:
+        is_known = self.site is not None and site_name(self.site) in SITES
+        return is_known and self.locations | {found.site for found in periods} == {UNKNOWN_SITE}
 
     def _warnings(self, period: Period) -> list[str]:
         count = self.incomplete[period.location]
-        return [f"{count} rows without a vehicle, a time or a position were skipped"] if count else []
+        skipped = [f"{count} rows without a vehicle, a time or a position were skipped"] if count else []
+        return self.notes + skipped
 
 
 def _drained(kept: dict[str, list[pl.DataFrame]]) -> Iterator[tuple[str, pl.DataFrame]]:

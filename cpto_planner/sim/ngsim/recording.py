@@ -90,7 +90,10 @@ def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
     key = rows.select(pl.col("vehicle") * (pl.col("t").max() + 1).ceil() + pl.col("t")).to_series()
     if not (key.abs() < 1e12).all():
         return rows.sort("vehicle", "t")
-    return rows if key.is_sorted() else rows[np.argsort(key.to_numpy())]
+    if key.is_sorted():
+        return rows
+    order = pl.Series(np.argsort(key.to_numpy()), dtype=pl.get_index_type())
+    return pl.DataFrame([column.rechunk().gather(order) for column in rows])  # Slow across chunks.
 
 
 def _without_repeats(rows: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:

@@ -14,6 +14,7 @@ from .smoothing import FRAME_S, footprint_motion
 from .text import Progress
 
 _ON_FRAME = 1e-6  # Of a frame: absorbs the rounding of a time that is meant to be on one.
+_MAX_STEP = 2.0  # s between rows. Beyond it, interpolation would invent the motion.
 _REUSED_ID_STEP = 100_000
 
 
@@ -28,6 +29,11 @@ class RecordedTraffic:
         if not recording.is_freeway:
             raise ValueError(
                 f"the site ({self.site}) is no freeway: only freeways, such as us-101, can be replayed"
+            )
+        steps = np.diff(recording.rows["t"].to_numpy())[np.diff(recording.rows["track"].to_numpy()) == 0]
+        if steps.size and np.median(steps) > _MAX_STEP:
+            raise ValueError(
+                f"rows are {np.median(steps):g} s apart: a replay needs one every {_MAX_STEP:g} s"
             )
         self.warnings = list(recording.warnings)
         self.lane_centers, self.lane_width = main_lanes(recording)
@@ -47,6 +53,8 @@ class RecordedTraffic:
         self._states = np.concatenate([states for _, states in tracks])[order]
         self._next_row = np.where(is_last, -1, np.roll(np.argsort(order), -1))[order]
         self._frames = frames[order]
+        if not self._on_main_lanes:
+            raise ValueError("no vehicle drives on a main lane")
         self.start, self.end = float(self._frames[0] * FRAME_S), float(self._frames[-1] * FRAME_S)
 
     def at(self, time: float) -> FloatArray:
