@@ -93,6 +93,12 @@ def test_acceleration_is_estimated_when_the_car_goes_its_own_way():
     assert rig.planned_ego.acceleration == pytest.approx(-2.0, abs=0.1)
 
 
+def test_braking_is_not_released_when_the_car_lags_behind_it():
+    rig = Rig(target_speed=5.0)
+    rig.run(3, follow=False)
+    assert rig.commanded("acceleration")[10:].max() < -1.0
+
+
 def test_a_looping_bag_starts_afresh():
     rig = Rig(**ONE_LANE)
     laps = []

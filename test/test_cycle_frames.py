@@ -170,6 +170,22 @@ def test_a_path_in_the_child_frame_starts_at_the_ego():
     assert rig.cycle.road.points[-1] == pytest.approx([100, 650])
 
 
+def test_a_path_in_the_child_frame_from_long_ago_is_refused():
+    rig = Rig()
+    rig.send_path(STRAIGHT, "base_link")
+    rig.now += ns(60)
+    assert "no odometry from the time of its stamp" in rig.step().message and rig.cycle.road.points is None
+
+
+def test_a_path_too_tight_for_the_lanes_is_taken_once_the_lanes_are_narrower():
+    angle = np.linspace(0, 2.5, 60)
+    rig = Rig(EgoState(0.0, 0.0), lane_centers=[0.0, 30.0])
+    rig.send_path(20 * np.column_stack([np.sin(angle), 1 - np.cos(angle)]))
+    assert "tighter than" in rig.step().message
+    rig.cycle.set_parameters(ONE_LANE)
+    assert "refused" not in rig.step().message and rig.cycle.road.points is not None
+
+
 def test_wait_for_path_drives_nothing_without_one():
     rig = Rig(wait_for_path=True)
     assert rig.run(0.3).message == "waiting for reference_path" and not rig.commands

@@ -164,8 +164,17 @@ def test_a_live_bag_replays_in_the_nodes_order(live_entries, left_out, tmp_path,
     live = write_bag(tmp_path / "live", without(live_entries, *left_out))
     code, result = replay(capsys, live, "--tolerance", 0, "--save-baseline", tmp_path / "again")
     assert (code, result["cycles"]) == (0, 60) and result["statuses"]["fallback"] > 0
+    assert len(result["notes"]) == len(left_out)
     assert replay(capsys, tmp_path / "again", "--tolerance", 0)[1]["compared"] == result["compared"] > 55
     assert replay(capsys, tmp_path / "again", "--tolerance", 0)[0] == 0
+
+
+def test_what_the_recorder_missed_is_pointed_out(bag, tmp_path, capsys):
+    entries = read_bag(bag)
+    late = [entries[0], *(entry for entry in entries if entry[1] >= ns(2))]
+    code, result = replay(capsys, write_bag(tmp_path / "late", late))
+    assert code == 1 and "10 commands before the recording began" in result["notes"][0]
+    assert "in 30 cycles the node had a message on reference_path" in result["notes"][1]
 
 
 def test_a_bag_without_diagnostics_replays_by_time(bag, tmp_path, capsys):

@@ -147,11 +147,18 @@ def test_autoware_objects_replay_from_the_bags_definitions_or_from_files(tmp_pat
 
 @pytest.mark.parametrize(
     ("name", "complaint"),
-    [("absent", "no such bag"), ("", "no metadata.yaml"), ("old.bag", "ROS 1"), ("notes.txt", "not a bag")],
+    [
+        ("absent", "no such bag"),
+        ("empty", "no metadata.yaml"),
+        ("old.bag", "ROS 1"),
+        ("notes.txt", "not a bag"),
+        ("lfs.mcap", "git lfs pull"),
+    ],
 )
 def test_what_is_no_bag_gets_one_line(name, complaint, tmp_path, capsys):
-    for file in "old.bag", "notes.txt":
-        (tmp_path / file).write_text("text")
+    for file in "old.bag", "notes.txt", "lfs.mcap":
+        (tmp_path / file).write_text("version https://git-lfs.github.com/spec/v1")
+    (tmp_path / "empty").mkdir()
     assert complaint in replay(capsys, tmp_path / name)[1]
 
 

@@ -48,6 +48,7 @@ class Cycle:
         self._driver = Driver(_road_for(self._path, configuration.node), configuration.planner)
         self._clock: int | None = None
         self._restarted = -math.inf
+        self._commands = 0
         self._given: Report | None = None
         self._frames = "map", "base_link"  # The last known, for commands that outlive the odometry.
         self._received = dict.fromkeys(("odometry_stamp_ns", "obstacles_stamp_ns", "path_stamp_ns"), NO_STAMP)
@@ -99,6 +100,7 @@ class Cycle:
             level, reason = Level.ERROR, f"the cycle failed ({type(error).__name__}: {error})"
             self._forget_inputs()
             plan = self._driver.brake_blindly(now, reason)
+        self._commands += plan is not None
         faults = [fault for fault in self._faults.current(now) if fault[1] not in reason]
         level = max([level, *(fault[0] for fault in faults)])
         message = "; ".join(filter(None, [reason, *(fault[1] for fault in faults)]))
@@ -162,6 +164,7 @@ class Cycle:
             "obstacles_notes": obstacles.notes,
             "target_speed": repr(self.configuration.planner.target_speed),
             "target_lane": self.configuration.node.target_lane,
+            "commands": self._commands,
             **self._received,
         }
 
@@ -185,7 +188,7 @@ class Cycle:
         old, road = self.configuration, self.road
         if (new.node.lane_centers, new.node.lane_width) != (old.node.lane_centers, old.node.lane_width):
             road = _road_for(self._path, new.node)
-            self._path.forget_refusal()
+            self._path.reconsider()
         if new.planner.replace(target_speed=old.planner.target_speed) != old.planner:
             self._driver.reconfigure(road, new.planner)
             self._given = None  # The new planner has no tracks yet.

@@ -42,12 +42,15 @@ class Driver:
         """The odometry, carried forward to `now`. It has no acceleration of its own."""
         self._measure_acceleration(motion)
         acceleration = self._measured_acceleration
-        expected = self._expected(now) if self._origin is not None else None
-        if expected:
-            speed = motion.at(now, expected.acceleration).forward
-            if abs(speed - expected.speed) <= self.planner.config.replan_speed:
-                acceleration = expected.acceleration
-        return motion.at(now, acceleration).ego(offset, acceleration)
+        carried = motion.at(now, acceleration)
+        if expected := self._expected(now) if self._origin is not None else None:
+            as_planned = motion.at(now, expected.acceleration)
+            excess = as_planned.forward - expected.speed
+            if abs(excess) <= self.planner.config.replan_speed:
+                return as_planned.ego(offset, expected.acceleration)
+            if excess > 0:  # Brakes that lag are no reason to release them.
+                acceleration = min(acceleration, expected.acceleration)
+        return carried.ego(offset, acceleration)
 
     def drive(
         self, now: int, ego: EgoState, obstacles: FloatArray | None, speed: float, lane: int | None
@@ -85,7 +88,8 @@ class Driver:
             return start
         if ego.speed < expected.speed - self.planner.config.replan_speed:
             return ego
-        yaw_rate = ego.yaw_rate * expected.speed / ego.speed if ego.speed > expected.speed else ego.yaw_rate
+        slowed = expected.speed / ego.speed if ego.speed > abs(expected.speed) else 1.0
+        yaw_rate = ego.yaw_rate * slowed  # The same curve at the lower speed.
         return EgoState(ego.x, ego.y, ego.heading, expected.speed, expected.acceleration, yaw_rate)
 
     def _measure_acceleration(self, motion: Motion) -> None:

@@ -94,7 +94,12 @@ class Bag:
                 )
 
     def _open(self) -> Reader:
-        return self._open_files.enter_context(Reader(_UriSafePath(self.path)))
+        reader = self._open_files.enter_context(Reader(_UriSafePath(self.path)))
+        for storage in _storages(reader):
+            chunks = getattr(storage, "chunks", [])
+            if not any(chunk.channel_count for chunk in chunks):
+                chunks.clear()  # With no message index, `rosbags` would skip every chunk instead of scanning.
+        return reader
 
     @contextmanager
     def _naming_damage(self) -> Iterator[None]:
@@ -124,6 +129,9 @@ def _located(path: Path) -> Path:
                 "name the storage file itself, or run ros2 bag reindex"
             )
         raise ValueError(f"{path}: not a bag; it has no metadata.yaml")
+    for file in path.iterdir() if path.is_dir() else [path]:
+        if file.suffix in STORAGE_SUFFIXES and _start_of(file).startswith(b"version https://git-lfs"):
+            raise ValueError(f"{file}: only a Git LFS pointer; run git lfs pull")
     return path
 
 
@@ -138,12 +146,16 @@ def _storages(reader: Reader) -> list[Any]:
 
 def _refuse_part_of_a_page(file: Path) -> None:
     """SQLite reads the missing end of its last page as zeros, and does not complain."""
-    with file.open("rb") as stream:
-        header = stream.read(18)
+    header = _start_of(file)
     if header.startswith(b"SQLite"):
-        page_size = int.from_bytes(header[16:], "big")
+        page_size = int.from_bytes(header[16:18], "big")
         if file.stat().st_size % (65536 if page_size == 1 else page_size):
             raise ValueError(f"{file.name} ends in the middle of a page")
+
+
+def _start_of(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(32)
 
 
 def _counts(connections: list[Any]) -> Counter[str]:

@@ -20,7 +20,7 @@ from cpto_planner.ros.bags.transforms import TransformTree
 from cpto_planner.ros.bags.writer import BagWriter
 from cpto_planner.ros.cycle import WAITING, Cycle, Tick
 from cpto_planner.ros.health import Level
-from cpto_planner.ros.messages import NANOSECONDS
+from cpto_planner.ros.messages import NANOSECONDS, nanoseconds
 from cpto_planner.ros.outputs import CONFIGURATION, OBSTACLES, ODOMETRY, TRAJECTORY
 from cpto_planner.ros.settings import OBSTACLE_TYPES
 
@@ -77,7 +77,8 @@ class Replay:
         self._now: int | None = None
         self._targets: tuple[str, str] | None = None
         self._last_message = "the inputs never overlap"
-        self._lost = 0
+        self._lost = self._earlier_commands = 0
+        self._unrecorded: Counter[str] = Counter()
 
     @property
     def odometry_count(self) -> int:
@@ -110,7 +111,8 @@ class Replay:
         if TRAJECTORY in self._topics:
             return schedule.RecordedOrder(inputs, schedule.read_ticks(self._bag, self._topics))
         if schedule.is_stamped_on_another_clock(self._bag, self._topics[ODOMETRY]):
-            inputs = schedule.on_the_odometry_clock(inputs)
+            start = nanoseconds(self._bag.first(self._topics[ODOMETRY]).header.stamp)
+            inputs = schedule.on_the_odometry_clock(inputs, start)
         return schedule.on_a_timer(inputs, round(self._cycle.configuration.planner.dt * NANOSECONDS))
 
     def _feed(self, item: schedule.Input) -> None:
@@ -134,6 +136,7 @@ class Replay:
             result.duration += step if step >= 0 else self._cycle.configuration.planner.dt
         tick = self._cycle.tick(scheduled.stamp)
         self._count(tick)
+        self._find_gaps(scheduled.diagnostics, tick, is_first=previous is None)
         if self._baseline:
             self._baseline.write_outputs(tick)
 
@@ -171,6 +174,15 @@ class Replay:
             text = outputs.configuration_message(self._bag.factory, self._cycle)
             self._baseline.write(CONFIGURATION, text, self._now)
 
+    def _find_gaps(self, recorded: Mapping[str, str], tick: Tick, is_first: bool) -> None:
+        """What the node had and the bag lacks. It explains differences that are no regression."""
+        if not recorded:
+            return
+        if is_first and recorded.get("commands", "").isdecimal():
+            self._earlier_commands = int(recorded["commands"]) - (recorded.get("status") != WAITING)
+        for role, key in schedule.STAMP_KEYS.items():
+            self._unrecorded[role] += recorded[key] != str(tick.values[key])
+
     def _count(self, tick: Tick) -> None:
         self._result.statuses[tick.values["status"]] += 1
         self._last_message = tick.message
@@ -197,6 +209,17 @@ class Replay:
                 f"the recorded commands are cut off {uncommanded:.1f} s before the odometry ends "
                 "(--until compares up to a time)"
             )
+        self._explain()
+
+    def _explain(self) -> None:
+        result = self._result
+        if self._earlier_commands > 0:
+            result.notes.append(
+                f"the node had sent {self._earlier_commands} commands before the recording began, and its "
+                "tracks and last plan are not in the bag: compare with a --save-baseline of it instead"
+            )
+        for role, cycles in (+self._unrecorded).items():
+            result.notes.append(f"in {cycles} cycles the node had a message on {role} that the replay lacks")
         if self._lost:
             result.notes.append(f"{self._lost} commands were published but not recorded, so not compared")
         if TRAJECTORY in self._topics and CONFIGURATION not in self._topics:

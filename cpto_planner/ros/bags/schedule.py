@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from cpto_planner.ros.bags.parameters import read_configuration
 from cpto_planner.ros.bags.reader import Bag
-from cpto_planner.ros.cycle import NO_STAMP
+from cpto_planner.ros.cycle import CLOCK_CORRECTION, NO_STAMP
 from cpto_planner.ros.messages import NANOSECONDS, Message, nanoseconds
 from cpto_planner.ros.outputs import (
     CONFIGURATION,
@@ -59,7 +59,7 @@ def on_a_timer(inputs: Iterable[Input], period: int) -> Iterator[Event]:
             while due < end:
                 yield ScheduledTick(due)
                 due += period
-            if item.time < last or item.time > end:
+            if item.time < last - CLOCK_CORRECTION or item.time > end:
                 missing, due = {ODOMETRY, OBSTACLES}, None
         yield item
         last = item.time
@@ -76,9 +76,8 @@ def is_stamped_on_another_clock(bag: Bag, odometry: str) -> bool:
     return 2 * sum(stamp != 0 and abs(stamp - time) > SAME_CLOCK for time, stamp in first) > len(first)
 
 
-def on_the_odometry_clock(inputs: Iterable[Input]) -> Iterator[Input]:
-    """The other clock may run at any rate, and pause."""
-    clock = 0
+def on_the_odometry_clock(inputs: Iterable[Input], clock: int) -> Iterator[Input]:
+    """The other clock starts at `clock`. It may run at any rate, and pause."""
     for item in inputs:
         stamp = _stamp(item) if item.role == ODOMETRY else 0
         if stamp and not clock - DISORDER < stamp < clock:
