@@ -20,6 +20,7 @@ class Matrices(NamedTuple):
     """A curve's coefficients are `solve @ pull + boundary @ values`, with one pair for each iteration."""
 
     basis: FloatArray  # (order, step, coefficient)
+    transposed: FloatArray  # (order, coefficient, step)
     penalties: FloatArray  # (iteration,)
     position_solve: FloatArray  # (iteration, coefficient, coefficient)
     position_boundary: FloatArray  # (iteration, coefficient, start | start rate | end)
@@ -40,7 +41,8 @@ def build_matrices(dt: float, steps: int, obstacles: int, iterations: int) -> Ma
     heading = _constrained_inverse(
         HEADING_COST * acceleration + scaled * value, np.vstack([basis[:2, 0], basis[:2, -1]])
     )
-    return Matrices(basis, penalties, *position, heading[0], np.ascontiguousarray(heading[1][:, :, :2]))
+    arrays = basis, basis.transpose(0, 2, 1), penalties, *position, heading[0], heading[1][:, :, :2]
+    return Matrices(*map(np.ascontiguousarray, arrays))
 
 
 def _constrained_inverse(hessians: FloatArray, equations: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -59,18 +61,16 @@ def solve_batch(
     max_speed: float,
     max_acceleration: float,
 ) -> tuple[FloatArray, FloatArray]:
-    """Curves (goal, x | y | heading, order, step), and residuals (goal, obstacle | kinematics | acceleration).
+    """Curves (goal, x | y | heading, order, step), and residuals (goal, obstacle | slip | acceleration).
 
     `start` is (x | y | heading, value | rate), `centres` (obstacle, 2, step) and `axes` (obstacle, 2).
     """
     basis, steps = matrices.basis, matrices.basis.shape[1]
     curves, residuals = np.zeros((len(goals), 3, 3, steps)), np.zeros((len(goals), 3))
     targets, errors = np.empty((3, 3, steps)), np.zeros((3, 3, steps))
-    multipliers, pull, points = np.empty((3, DEGREE + 1)), np.empty(DEGREE + 1), np.empty(DEGREE + 1)
-    by_coefficient = np.ascontiguousarray(basis.transpose(0, 2, 1))
+    pull, points = np.empty(DEGREE + 1), np.empty(DEGREE + 1)
     for j in range(len(goals)):
-        curve = curves[j]
-        multipliers[:] = 0.0
+        curve, multipliers = curves[j], np.zeros((3, DEGREE + 1))
         _straight_guess(start, goals[j], curve)
         _project(curve, centres, axes, max_speed, max_acceleration, targets, errors, residuals[j])
         for i, penalty in enumerate(matrices.penalties):
@@ -78,14 +78,15 @@ def solve_batch(
                 orders = 1 if axis == 2 else 3
                 solve = matrices.heading_solve[i] if axis == 2 else matrices.position_solve[i]
                 boundary = matrices.heading_boundary[i] if axis == 2 else matrices.position_boundary[i]
-                pull[:] = multipliers[axis]
+                for row in range(DEGREE + 1):
+                    pull[row] = multipliers[axis, row]
                 _accumulate(basis, targets[axis], orders, penalty, pull)
                 for row in range(DEGREE + 1):
                     total = boundary[row, 0] * start[axis, 0] + boundary[row, 1] * start[axis, 1]
                     for column in range(DEGREE + 1):
                         total += solve[row, column] * pull[column]
                     points[row] = total if axis == 2 else total + boundary[row, 2] * goals[j, axis]
-                _sample(by_coefficient, points, curve[axis])
+                _sample(matrices.transposed, points, curve[axis])
                 if axis == 2:
                     _turn_velocity_targets(curve[2, 0], targets)
             _project(curve, centres, axes, max_speed, max_acceleration, targets, errors, residuals[j])
@@ -111,13 +112,13 @@ def _accumulate(basis: FloatArray, samples: FloatArray, orders: int, scale: floa
 
 
 @inlined
-def _sample(by_coefficient: FloatArray, points: FloatArray, samples: FloatArray) -> None:
+def _sample(transposed: FloatArray, points: FloatArray, samples: FloatArray) -> None:
     for order in range(3):
         for k in range(samples.shape[1]):
             samples[order, k] = 0.0
         for i in range(DEGREE + 1):
             for k in range(samples.shape[1]):
-                samples[order, k] += points[i] * by_coefficient[order, i, k]
+                samples[order, k] += points[i] * transposed[order, i, k]
 
 
 @inlined

@@ -4,24 +4,17 @@ import itertools
 
 import numpy as np
 
-from cpto_planner.baselines.control_tree_problem import (
-    STEP,
-    TIMES,
-    TreeProblem,
-    TreeSolver,
-    sample,
-)
+from cpto_planner.baselines.control_tree_problem import STEP, TIMES, TreeProblem, TreeSolver, sample
 from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.plan import ObjectRole, PlanStatus
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import EXISTENCE, FloatArray
 from cpto_planner.planning.following import follow
 from cpto_planner.planning.motion import A, D, V, lateral_rates
-from cpto_planner.planning.paper_detections import RawDetectionStrategy, nearest_roles
+from cpto_planner.planning.paper_detections import EDGE_MARGIN, RawDetectionStrategy, nearest_roles
 from cpto_planner.planning.strategy import Proposal, Situation
 
 DOUBTED_OBJECTS = 2
-EDGE_MARGIN = 0.55  # m between the footprint and the road's edge, for corners that swing out
 CLOSED_SIDE_SHIFT = 2.0  # m
 
 
@@ -43,14 +36,13 @@ class ControlTreeStrategy(RawDetectionStrategy):
         count = min(len(seen), config.nearest_obstacles)
         axes = seen.semi_axes(config.ellipse_along, config.ellipse_across)
         doubted, present, probabilities = branches(seen.table[:count, EXISTENCE])
-        lanes = np.array(self.road.lane_centers) - ego[D]
         right, left = np.array(self.lateral_range(EDGE_MARGIN)) - ego[D]
         rate, acceleration = lateral_rates(ego)
         problem = TreeProblem(
             (ego[V], rate),
             (ego[A], acceleration),
             situation.target_speed,
-            lanes[np.argmin(np.abs(lanes)) if situation.target_lane is None else situation.target_lane],
+            self.lanes_from_ego(situation)[1],
             (right, left),
             probabilities,
             present,

@@ -20,12 +20,27 @@ except ImportError:
 
 STEP = 0.25  # s
 STEPS, TRUNK_STEPS = 20, 4
-TIMES = STEP * np.arange(1, STEPS + 1)
-ACCELERATION_COST, OFFSET_COST, SPEED_COST = 1.0, 0.25, 0.0225
+TIMES: FloatArray = STEP * np.arange(1, STEPS + 1, dtype=np.float64)
+ACCELERATION_COST, OFFSET_COST = 1.0, 0.25
+SPEED_COST = 0.5  # With the original's 0.0225 the car would rather stop than leave its lane.
 # An exact penalty: clearance is hard whenever it can be met, and a noisy report cannot leave no solution.
 INTRUSION_COST = 2000.0
 STEEPEST_SLOPE = 0.6  # The car heads along its velocity, so it cannot move sideways without moving on.
 FIXED_POSES = 3  # By the start state.
+# For a good first guess and a small, well-scaled system: half the time of the defaults, and the same driving.
+IPOPT: dict[str, Any] = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-2,
+    "mu_init": 1e-2,
+    "bound_push": 1e-4,
+    "constr_mult_init_max": 0,
+    "min_refinement_steps": 0,
+    "mumps_pivot_order": 0,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_mem_percent": 50,
+}
 
 
 class TreeProblem(NamedTuple):
@@ -147,8 +162,9 @@ def _build(branches: int, obstacles: int, max_iterations: int) -> tuple[Any, np.
         "f": cost,
         "g": casadi.vertcat(*constraints.values()),
     }
-    ipopt = {"print_level": 0, "sb": "yes", "max_iter": max_iterations, "tol": 1e-3, "mu_init": 1e-1}
-    return casadi.nlpsol("tree", "ipopt", problem, {"print_time": False, "ipopt": ipopt}), nodes
+    return casadi.nlpsol(
+        "tree", "ipopt", problem, {"print_time": False, "ipopt": IPOPT | {"max_iter": max_iterations}}
+    ), nodes
 
 
 def _differences(earlier: Any, before: Any, now: Any, after: Any) -> tuple[Any, Any, Any, Any]:

@@ -9,24 +9,29 @@ from cpto_planner.model.plan import PlanStatus
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
 from cpto_planner.planning.following import follow
-from cpto_planner.planning.motion import BEND, SLOPE, A, D, Motion, V, lateral_rates
-from cpto_planner.planning.paper_detections import Detections, RawDetectionStrategy, nearest_roles
-from cpto_planner.planning.paper_goals import cruise_distance, held_behind, lateral_offsets, moved_back
+from cpto_planner.planning.motion import A, D, Motion, V, lateral_rates
+from cpto_planner.planning.paper_detections import (
+    EDGE_MARGIN,
+    RawDetectionStrategy,
+    heading_and_rate,
+    nearest_roles,
+)
+from cpto_planner.planning.paper_goals import GOAL_ELLIPSE, goals_at, lateral_offsets
 from cpto_planner.planning.paper_selection import intrusion, select
 from cpto_planner.planning.strategy import Proposal, Situation
 from cpto_planner.solver.admm import Solver, SolverStatus
 from cpto_planner.solver.problem import AX, AY, CHANNELS, GOAL, HEADING, JX, JY, VX, VY, X, Y
 from cpto_planner.solver.structure import SolverSettings
 
-EDGE_MARGIN = 0.55  # m between the footprint and the road's edge: the limit is soft, and corners swing out
 EDGE_PENALTY = 50.0  # The paper's 5 lets its wide ellipses push the car off the road.
+LIMIT_PENALTY = 25.0  # With the paper's 5, 200 iterations leave swerves that the limits do not allow.
+MULTIPLIER_LIMIT = 2000.0  # High enough for the barrier to hold against the paper's cost of 100.
 
 
 class PaperStrategy(RawDetectionStrategy):
     """Goals are (candidate, 2), and like the samples are relative to the ego."""
 
     ellipse_shrink = 5 / 6  # Along the horizon: the paper's 7.2 to 6 m, and 5.4 to 4.5 m.
-    splice = "sel"
 
     def __init__(self, road: Road, config: PlannerConfig) -> None:
         super().__init__(road, config)
@@ -44,8 +49,9 @@ class PaperStrategy(RawDetectionStrategy):
             dt=config.dt,
             steps=config.horizon_steps,
             consensus_steps=config.consensus_steps,
-            limit_penalty_x=(5.0, 25.0, 25.0, 25.0),
-            limit_penalty_y=(EDGE_PENALTY, 5.0, 25.0, 25.0),
+            limit_penalty_x=(5.0, LIMIT_PENALTY, LIMIT_PENALTY, LIMIT_PENALTY),
+            limit_penalty_y=(EDGE_PENALTY, 5.0, LIMIT_PENALTY, LIMIT_PENALTY),
+            multiplier_limit=MULTIPLIER_LIMIT,
             barrier_start=config.barrier_start,
             relaxation=config.relaxation,
             max_speed=config.max_speed,
@@ -66,26 +72,27 @@ class PaperStrategy(RawDetectionStrategy):
         seen = self.detect(situation)
         axes = seen.semi_axes(config.ellipse_along, config.ellipse_across)
         centres, ellipses = seen.predicted(self.times), axes[:, :, None] * self._shrink
-        lanes = np.array(self.road.lane_centers) - ego[D]
-        lane = lanes[np.argmin(np.abs(lanes)) if situation.target_lane is None else situation.target_lane]
+        lanes, lane = self.lanes_from_ego(situation)
         if math.isnan(self._chosen_offset):
             self._chosen_offset = ego[D] + lanes[np.argmin(np.abs(lanes))]
 
-        goals = self._goals(situation, seen, lanes, lane, axes)
+        across = self._lateral_goals(situation, lanes, lane)
+        goals = goals_at(
+            across, situation, seen, lanes, axes[:, 0], self.vehicle, config.horizon_steps, GOAL_ELLIPSE
+        )
         self._state_problem(ego, goals, centres, ellipses)
         solution = self.solver.solve(config.max_iterations, config.tolerance)
         samples = solution.samples.astype(np.float64)
 
-        offsets, depth = goals[:, 1] + ego[D], intrusion(samples[:, [X, Y]], centres, ellipses)
+        offsets, depth = across + ego[D], intrusion(samples[:, [X, Y]], centres, ellipses)
         ordered = situation.target_lane is not None
         selected = select(
             samples, depth, offsets - self._chosen_offset, situation.target_speed, lane, ordered
         )
         self._chosen_offset, self._last = offsets[selected], (offsets, samples.copy())
-        if config.consensus_steps:
-            samples[:, :, : config.consensus_steps + 1] = (
-                solution.mean if self.splice == "mean" else samples[selected]
-            )[:, : config.consensus_steps + 1]
+        if config.consensus_steps:  # The solver's trunks agree only to its residual; the plan has one.
+            trunk = slice(config.consensus_steps + 1)
+            samples[:, :, trunk] = samples[selected, :, trunk]
 
         motions = follow(self.road.line, self.vehicle, ego, samples, config.horizon_steps)
         proposal = Proposal(motions, selected, iterations=solution.iterations, residual=solution.residual)
@@ -94,32 +101,21 @@ class PaperStrategy(RawDetectionStrategy):
         roles = nearest_roles(len(seen), self._counts.min(), self._counts.max())
         return self.report(proposal, situation, seen, roles, axes)
 
-    def _goals(
-        self, situation: Situation, seen: Detections, lanes: FloatArray, lane: float, axes: FloatArray
-    ) -> FloatArray:
-        ego, steps, horizon = situation.ego, self.config.horizon_steps, self.times[-1]
-        last = self._chosen_offset - ego[D]
+    def _lateral_goals(self, situation: Situation, lanes: FloatArray, lane: float) -> FloatArray:
+        last = self._chosen_offset - situation.ego[D]
         towards = (lanes.mean() if situation.target_lane is None else lane) - last
         across = np.clip(last + lateral_offsets(self.config.candidates, towards), lanes[0], lanes[-1])
         # Steps of 3 m would never arrive at the centre of an inner lane.
         nearest = np.argmin(np.abs(across - lane))
-        if abs(across[nearest] - lane) < self.road.lane_width / 2 and (
-            self.snap_all or situation.target_lane is not None
-        ):
+        if abs(across[nearest] - lane) < self.road.lane_width / 2 or len(across) == 1:
             across[nearest] = lane
-
-        cruise = cruise_distance(self.vehicle, ego[V], ego[A], situation.target_speed, steps)
-        along = np.minimum(cruise, held_behind(across, seen, lanes, horizon, axes[:, 0]))
-        shortest = cruise_distance(self.vehicle, ego[V], ego[A], 0.0, steps)
-        return np.column_stack([np.maximum(moved_back(along, across, seen, horizon), shortest), across])
-
-    snap_all = True
+        return across
 
     def _state_problem(self, ego: Motion, goals: FloatArray, centres: FloatArray, axes: FloatArray) -> None:
         problem, vehicle, end = self.solver.problem, self.vehicle, len(self.times)
         problem.boundary[:, 0, :GOAL] = 0.0, ego[V], ego[A]
         problem.boundary[:, 1, :GOAL] = 0.0, *lateral_rates(ego)
-        problem.boundary[:, 2, :2] = math.atan(ego[SLOPE]), ego[BEND] * ego[V] / (1 + ego[SLOPE] ** 2)
+        problem.boundary[:, 2, :2] = heading_and_rate(ego)
         problem.boundary[:, :2, GOAL] = goals
         problem.guess[:, :, :end] = self._guess(ego, goals)
 

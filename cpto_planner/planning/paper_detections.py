@@ -23,11 +23,12 @@ from cpto_planner.model.state import (
     X,
     Y,
 )
-from cpto_planner.planning.motion import SLOPE, D, S, V
+from cpto_planner.planning.motion import BEND, SLOPE, D, Motion, S, V
 from cpto_planner.planning.strategy import Proposal, Situation, Strategy
 
 REAR_RANGE = 10.0  # m, as in the paper
 SIDE_RANGE = 10.0  # m
+EDGE_MARGIN = 0.55  # m between the footprint and the road's edge: limits are soft, and corners swing out
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +57,7 @@ class RawDetectionStrategy(Strategy):
 
     def __init__(self, road: Road, config: PlannerConfig) -> None:
         super().__init__(road, config)
-        self.times = config.dt * np.arange(config.horizon_steps + 1)
+        self.times = config.dt * np.arange(config.horizon_steps + 1, dtype=np.float64)
         self.reset()
 
     def reset(self) -> None:
@@ -72,11 +73,16 @@ class RawDetectionStrategy(Strategy):
         position = table[:, X : Y + 1] - (ego[S], ego[D])
         cos, sin = np.abs(np.cos(table[:, HEADING, None])), np.abs(np.sin(table[:, HEADING, None]))
         extent = (table[:, [LENGTH, WIDTH]] * cos + table[:, [WIDTH, LENGTH]] * sin) / 2
-        seen = (position[:, 0] + extent[:, 0] > -REAR_RANGE + CAR_LENGTH / 2) & (table[:, EXISTENCE] > 0)
-        seen = np.flatnonzero(seen & (np.abs(position[:, 1]) - extent[:, 1] < SIDE_RANGE))
-        order = seen[np.argsort(np.hypot(*position[seen].T), kind="stable")]
+        in_range = (position[:, 0] + extent[:, 0] > -REAR_RANGE + CAR_LENGTH / 2) & (table[:, EXISTENCE] > 0)
+        rows = np.flatnonzero(in_range & (np.abs(position[:, 1]) - extent[:, 1] < SIDE_RANGE))
+        order = rows[np.argsort(np.hypot(*position[rows].T), kind="stable")]
         own = (self.vehicle.half_length, self.vehicle.half_width)
         return Detections(table[order], position[order], velocity[order], extent[order] + own)
+
+    def lanes_from_ego(self, situation: Situation) -> tuple[FloatArray, float]:
+        """The lane centres, and the one to keep to: the target lane, or else the nearest."""
+        lanes, ordered = np.array(self.road.lane_centers) - situation.ego[D], situation.target_lane
+        return lanes, float(lanes[np.argmin(np.abs(lanes)) if ordered is None else ordered])
 
     def lateral_range(self, margin: float = 0.0) -> tuple[float, float]:
         """The offsets at which the footprint is `margin` inside the road; at least the lane centres."""
@@ -119,6 +125,11 @@ class RawDetectionStrategy(Strategy):
                 f"held up by {_name(seen, int(ahead.argmax()))}" if ahead.any() else "slowing down"
             )
         return proposal
+
+
+def heading_and_rate(ego: Motion) -> tuple[float, float]:
+    """Relative to the road."""
+    return math.atan(ego[SLOPE]), ego[BEND] * ego[V] / (1 + ego[SLOPE] ** 2)
 
 
 def nearest_roles(count: int, in_all: int, in_some: int) -> np.ndarray:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from cpto_planner.model.state import FloatArray
-from cpto_planner.planning.motion import Vehicle
+from cpto_planner.planning.motion import A, V, Vehicle
 from cpto_planner.planning.paper_detections import Detections
+from cpto_planner.planning.strategy import Situation
 
 GOAL_SPACING = 3.0  # m between lateral goals; more than five candidates share the span of five
 GOAL_ELLIPSE = (5.5, 4.0)  # m
@@ -16,8 +17,27 @@ PASSING_ROOM = 6.0  # m along the road, beyond touching, that a lane must be fre
 def lateral_offsets(candidates: int, towards: float) -> FloatArray:
     """(-6, -3, 0, 3, 6) for five. An even number has its extra goal on the side of `towards`."""
     spacing = GOAL_SPACING * min(1.0, 2 / max(candidates // 2, 1))
-    offsets = spacing * (np.arange(candidates) - (candidates - 1) // 2)
+    offsets = spacing * (np.arange(candidates, dtype=np.float64) - (candidates - 1) // 2)
     return offsets if towards >= 0 else -offsets[::-1]
+
+
+def goals_at(
+    across: FloatArray,
+    situation: Situation,
+    seen: Detections,
+    lanes: FloatArray,
+    gaps: FloatArray,
+    vehicle: Vehicle,
+    steps: int,
+    ellipse: tuple[float, float] | None = None,
+) -> FloatArray:
+    """(goal, 2): as far as the target speed and the objects allow, but no nearer than the hardest stop."""
+    ego, horizon = situation.ego, steps * vehicle.dt
+    cruise = cruise_distance(vehicle, ego[V], ego[A], situation.target_speed, steps)
+    along = np.minimum(cruise, held_behind(across, seen, lanes, horizon, gaps))
+    if ellipse:
+        along = moved_back(along, across, seen.position + horizon * seen.velocity, seen.semi_axes(*ellipse))
+    return np.column_stack([np.maximum(along, cruise_distance(vehicle, ego[V], ego[A], 0.0, steps)), across])
 
 
 def cruise_distance(vehicle: Vehicle, speed: float, acceleration: float, target: float, steps: int) -> float:
@@ -53,13 +73,12 @@ def held_behind(
     return np.where(in_the_way, limits, np.inf).min(axis=1, initial=np.inf)
 
 
-def moved_back(along: FloatArray, across: FloatArray, seen: Detections, horizon: float) -> FloatArray:
+def moved_back(along: FloatArray, across: FloatArray, centres: FloatArray, axes: FloatArray) -> FloatArray:
     """Each goal's distance, moved back until it is outside the ellipses of the predicted objects."""
-    centres, axes = seen.position + horizon * seen.velocity, seen.semi_axes(*GOAL_ELLIPSE)
     half_chords = axes[:, 0] * np.sqrt(
         np.maximum(1 - ((across[:, None] - centres[:, 1]) / axes[:, 1]) ** 2, 0)
     )
-    for _ in range(len(seen)):
+    for _ in range(len(centres)):
         inside = np.abs(along[:, None] - centres[:, 0]) < half_chords - 1e-6
         if not inside.any():
             break
