@@ -25,7 +25,6 @@ from cpto_planner.solver.structure import SolverSettings
 
 EDGE_PENALTY = 50.0  # The paper's 5 lets its wide ellipses push the car off the road.
 LIMIT_PENALTY = 25.0  # With the paper's 5, 200 iterations leave swerves that the limits do not allow.
-MULTIPLIER_LIMIT = 2000.0  # High enough for the barrier to hold against the paper's cost of 100.
 
 
 class PaperStrategy(RawDetectionStrategy):
@@ -51,7 +50,6 @@ class PaperStrategy(RawDetectionStrategy):
             consensus_steps=config.consensus_steps,
             limit_penalty_x=(5.0, LIMIT_PENALTY, LIMIT_PENALTY, LIMIT_PENALTY),
             limit_penalty_y=(EDGE_PENALTY, 5.0, LIMIT_PENALTY, LIMIT_PENALTY),
-            multiplier_limit=MULTIPLIER_LIMIT,
             barrier_start=config.barrier_start,
             relaxation=config.relaxation,
             max_speed=config.max_speed,
