@@ -54,7 +54,7 @@ def test_the_car_still_stops_for_a_badly_reported_object(objects, diagnostic):
 def test_an_object_that_overlaps_the_ego_is_reported_and_braked_for():
     rig = Rig(SLOW, **ONE_LANE)
     tick = rig.run(0.5, obstacles=lambda: rig.cloud([car(x=rig.ego.x + 2.0, vx=rig.ego.speed)]))
-    assert tick.level > Level.OK and tick.plan.reason and rig.ego.speed < SLOW.speed
+    assert tick.level > Level.OK and "touch" in tick.message and rig.ego.speed < SLOW.speed
 
 
 def test_an_empty_list_means_a_clear_road_even_with_no_fields_or_frame():
