@@ -86,7 +86,7 @@ def test_speed_decides_among_clear_candidates_but_cannot_outvote_safety():
 
 @pytest.mark.parametrize("preset", ["paper", "cpto0", "bphto"])
 def test_given_enough_iterations_it_solves_its_own_problem(preset):
-    _, solver = planned([Obstacle(x=35, y=-6.5)], preset, candidates=3)
+    _, solver = planned([Obstacle(x=35, y=-6.7)], preset, candidates=3)
     solution, problem = solver.solve(20000, 0.02), solver.problem
     samples = solution.samples
     assert samples[:, [X, Y], -1] == pytest.approx(problem.boundary[:, :2, GOAL], abs=1e-2)

@@ -27,7 +27,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "method": "control_tree",
         "candidates": 4,
         "max_iterations": 60,
-        "ellipse_along": 6.5,
-        "ellipse_across": 2.8,
+        "ellipse_along": 8.0,
+        "ellipse_across": 3.1,
     },
 }

@@ -24,7 +24,7 @@ from cpto_planner.solver.problem import AX, AY, CHANNELS, GOAL, HEADING, JX, JY,
 from cpto_planner.solver.structure import SolverSettings
 
 EDGE_PENALTY = 50.0  # The paper's 5 lets its wide ellipses push the car off the road.
-LIMIT_PENALTY = 25.0  # With the paper's 5, 200 iterations leave swerves that the limits do not allow.
+LIMIT_PENALTY = 25.0  # On speed, acceleration and jerk. With the paper's 5 the car collides more often.
 
 
 class PaperStrategy(RawDetectionStrategy):
