@@ -4,7 +4,10 @@
 #   make check        lint and types only
 #   make parameters   rewrite the tables of docs/parameters.md
 
-PYTHON ?= python3
+# A sourced ROS works only with its own Python, which pyenv or conda may hide.
+ROS_PYTHON := $(if $(ROS_DISTRO),$(shell for python in $(PYTHON) python3 /usr/bin/python3; do \
+  $$python -c 'import rclpy.node' 2>/dev/null && echo $$python && break; done))
+override PYTHON := $(or $(ROS_PYTHON),$(PYTHON),python3)
 SEED ?= 0
 VENV := .venv
 
@@ -22,7 +25,7 @@ HAS_WHEELS = import platform as p, sys; libc, version = p.libc_ver(); \
   and [*map(int, version.split("."))] >= [2, 28] and sys.version_info < (3, 15))
 
 # Where ROS comes from: sourced, wheels or none.
-ifeq ($(shell $(PYTHON) -c 'import os, rclpy; print("ROS_DISTRO" in os.environ)' 2>/dev/null),True)
+ifneq ($(ROS_PYTHON),)
   ROS := sourced
 else ifeq ($(shell $(PYTHON) -c '$(HAS_WHEELS)'),True)
   ROS := wheels
@@ -51,8 +54,9 @@ OLD_PYTHON ?= $(shell for python in python3.10 "$${PYENV_ROOT:-$$HOME/.pyenv}"/v
 INSTALL = $(VENV)/bin/python -m uv pip install -q --python $(@D)/bin/python $(REQUIREMENTS) \
   || $(VENV)/bin/python -m pip --python $(@D)/bin/python install -q $(REQUIREMENTS)
 
-# One thread each, as several suites run side by side.
-PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -ra -o cache_dir=$(1)/pytest_cache
+# One thread each, as suites run side by side. No plugins: those of a sourced ROS fail on a new pytest.
+PYTEST = OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
+  $(1)/bin/python -m pytest -q -ra -o cache_dir=$(1)/pytest_cache
 ROS_SUITES_wheels := test-ros test-jazzy
 ROS_SUITES_sourced := test-ros
 

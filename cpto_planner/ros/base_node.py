@@ -15,14 +15,14 @@ from cpto_planner.ros.settings import ROS_OWN_PARAMETERS
 
 class BaseNode(Node):
     def __init__(self, name: str, declarations: Mapping[str, Parameter]) -> None:
-        # Declaring whatever was given is the only public way to learn of a misspelt name.
-        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        super().__init__(name)
         self.factory = InstalledMessages()
         self.finished = False
         self._declarations = declarations
+        # The public way to list them declares them all, and fails on an empty list without naming it.
         self.given = {
             name: parameter.value
-            for name, parameter in self.get_parameters_by_prefix("").items()
+            for name, parameter in self._parameter_overrides.items()
             if not name.startswith(ROS_OWN_PARAMETERS)
         }
         refuse_unknown(self.given, declarations)
@@ -49,8 +49,6 @@ class BaseNode(Node):
     def declare(self, values: Mapping[str, Any], read_only: Collection[str]) -> None:
         """`values` are the checked values of all parameters."""
         for name, declared in self._declarations.items():
-            if self.has_parameter(name):
-                self.undeclare_parameter(name)
             descriptor = _descriptor(declared, name in read_only)
             self.declare_parameter(name, _ros_value(values[name]), descriptor, ignore_override=True)
         self._read_only = read_only

@@ -70,9 +70,9 @@ def _start_ros() -> None:
 
 def _run(node_class: Any, interruption: _Interruption) -> None:
     import rclpy
+    from rclpy.exceptions import NameValidationException, ParameterException
     from rclpy.executors import SingleThreadedExecutor
 
-    preparing = None
     try:
         node = node_class()
         # Compiling or loading can take a minute, and cannot be interrupted in the thread that does it.
@@ -90,6 +90,8 @@ def _run(node_class: Any, interruption: _Interruption) -> None:
                 executor.spin_once(timeout_sec=min(node.poll(), POLL))
             node.finish()
         node.destroy_node()
+    except (NameValidationException, ParameterException) as error:
+        raise ValueError(str(error)) from None
     finally:
         rclpy.try_shutdown()
     if not preparing.done():

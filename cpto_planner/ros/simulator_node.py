@@ -176,7 +176,8 @@ def _check_result_file(name: str) -> None:
     """Before the run, not after it."""
     if name and os.path.lexists(name):
         raise ValueError(f"result_file {name} exists already")
-    if name and not os.access(Path(name).parent, os.W_OK):
+    folder = Path(name).parent
+    if name and not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise ValueError(f"result_file {name} is not in a folder that can be written to")
 
 
