@@ -97,7 +97,9 @@ def test_other_sizes_work(preset, changes):
 @pytest.mark.parametrize(
     ("goal", "centre", "cost_ratio"), [((60.0, 3.75), (90.0, 0.0), 1.3), ((60.0, 1.0), (32.0, -1.0), 2.1)]
 )
-def test_batch_mpc_meets_its_constraints_and_its_cost_is_bounded_by_a_general_solvers(goal, centre, cost_ratio):
+def test_batch_mpc_meets_its_constraints_and_its_cost_is_bounded_by_a_general_solvers(
+    goal, centre, cost_ratio
+):
     """Its growing penalty settles on a feasible curve before the optimal one."""
     matrices, axes = build_matrices(0.1, 40, 1, 100), (5.6, 3.0)
     start = np.array([[0.0, 15.0], [0.0, 0.0], [0.0, 0.0]])

@@ -105,3 +105,12 @@ def test_candidates_share_the_command_and_then_part():
     assert len(plan.command) == 7
     assert (paths[:, :7] == plan.command.y).all()
     assert np.ptp(paths[:, -1]) > 8
+
+
+@pytest.mark.parametrize("steps", [0, 15])
+def test_three_candidates_reach_the_centre_of_an_outer_target_lane(steps):
+    config = PlannerConfig.preset("paper", candidates=3, consensus_steps=steps)
+    planner, ego = Planner(Road.straight(), config), EGO
+    for step in range(100):
+        ego = planner.plan(0.1 * step, ego, [], target_lane=0).command.state(1)
+    assert ego.y == pytest.approx(-3.75, abs=0.2)

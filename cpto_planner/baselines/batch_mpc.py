@@ -50,6 +50,8 @@ class BatchMpcStrategy(RawDetectionStrategy):
         )
 
         ranks = self._ranks(curves, residuals[:, 0], situation)
+        if situation.target_lane is not None:
+            ranks += _rank(np.abs(across - lane), 0.0)
         selected = int(np.lexsort((np.abs(across - lane), ranks))[0])
         motions = follow(self.road.line, self.vehicle, ego, self._executed(curves), config.horizon_steps)
         proposal = Proposal(

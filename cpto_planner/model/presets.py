@@ -4,6 +4,8 @@ from typing import Any
 
 PAPER: dict[str, Any] = {
     "method": "paper",
+    "candidates": 5,
+    "relaxation": 1.5,
     "barrier_start": 0.2,
     "max_iterations": 200,
     "tolerance": 0.1,
@@ -13,7 +15,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "paper": PAPER,
     "cpto0": PAPER | {"consensus_steps": 0},
-    "bphto": PAPER | {"method": "bphto", "consensus_steps": 0, "ellipse_along": 6.0, "ellipse_across": 5.5},
+    "bphto": PAPER | {"method": "bphto", "consensus_steps": 0, "ellipse_along": 6.0, "ellipse_across": 4.5},
     "batch_mpc": {
         "method": "batch_mpc",
         "consensus_steps": 0,

@@ -102,7 +102,9 @@ class PaperStrategy(RawDetectionStrategy):
     def _lateral_goals(self, situation: Situation, lanes: FloatArray, lane: float) -> FloatArray:
         last = self._chosen_offset - situation.ego[D]
         towards = (lanes.mean() if situation.target_lane is None else lane) - last
-        across = np.clip(last + lateral_offsets(self.config.candidates, towards), lanes[0], lanes[-1])
+        # The trunk is a compromise between all goals: those beyond a target lane would keep the car off it.
+        span = lanes[[0, -1]] if situation.target_lane is None else (lanes[np.argmin(np.abs(lanes))], lane)
+        across = np.clip(last + lateral_offsets(self.config.candidates, towards), min(span), max(span))
         # Steps of 3 m would never arrive at the centre of an inner lane.
         nearest = np.argmin(np.abs(across - lane))
         if abs(across[nearest] - lane) < self.road.lane_width / 2 or len(across) == 1:

@@ -7,7 +7,7 @@ from cpto_planner.solver.problem import JX, JY, VX, Y
 
 SPEED_WEIGHT, OBSTACLE_WEIGHT, JERK_WEIGHT, GOAL_CHANGE_WEIGHT = 200.0, 40.0, 20.0, 20.0
 LANE_WEIGHT = 20.0
-TARGET_LANE_WEIGHT = 400.0  # At 20, speed outvotes an ordered lane change for ever.
+TARGET_LANE_WEIGHT = 1000.0  # With less, speed can outvote an ordered lane change for ever.
 DEPTH_ALLOWANCE = 0.02  # Of an ellipse: how much deeper than the clearest an eligible candidate may go.
 TIE = 1e-3  # Smaller differences are rounding, and must not be scaled up to 1.
 
