@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import psutil
 import pytest
 from ros_harness import FACTORY, STEP, Vehicle
 
@@ -24,6 +25,13 @@ def driving(report):
 
 def saying(words):
     return lambda report: words in report["reason"]
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def start_driving(graph, **parameters):
@@ -60,6 +68,14 @@ def test_it_drives_only_while_both_inputs_arrive(graph):
         assert report["level"] == Level.ERROR and f"{lost} stale" in report["reason"]
         assert f"{lost} stale" in planner.output
     assert planner.interrupt() == 0
+
+
+def test_a_second_start_compiles_nothing(graph):
+    for _ in range(2):
+        planner = graph.start("planner_node")
+        graph.until(lambda started=planner: "Planning at 10 Hz" in started.output, "the planner")
+        assert planner.interrupt() == 0
+    assert "Compiling" not in planner.output
 
 
 def test_parameters_change_while_running_or_are_refused_by_name(graph):
@@ -113,9 +129,11 @@ def test_a_chosen_message_package_that_is_absent_is_named(graph):
 
 def test_ctrl_c_during_compilation_exits_0(graph, tmp_path):
     planner = graph.start("planner_node", environment={"NUMBA_CACHE_DIR": str(tmp_path)})
-    graph.until(lambda: "Loading the planner" in planner.output, "the compilation")
-    graph.spin(0.5)
+    node = psutil.Process(planner.popen.pid)
+    graph.until(lambda: "Compiling" in planner.output and node.children(), "the compilation")
+    (compiler,) = node.children()
     assert planner.interrupt() == 0
+    graph.until(lambda: has_ended(compiler), "the compiler's end")
     assert "Planning at" not in planner.output and "Traceback" not in planner.output
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 from cpto_planner.ros import outputs
 from cpto_planner.ros.base_node import BaseNode
-from cpto_planner.ros.cycle import Cycle, Tick
+from cpto_planner.ros.cycle import Tick
 from cpto_planner.ros.health import Level
 from cpto_planner.ros.markers import MARKER_ARRAY, MARKERS, plan_markers
 from cpto_planner.ros.messages import installed_message_class
+from cpto_planner.ros.precompile import ready_cycle
 from cpto_planner.ros.settings import FIXED_AT_START, Configuration, node_parameters
 from cpto_planner.ros.subscriptions import (
     BEST_EFFORT,
@@ -45,11 +46,7 @@ class PlannerNode(BaseNode):
         self._clock_expected_by = math.inf
 
     def prepare(self) -> None:
-        self.get_logger().info(
-            "Loading the planner. The first start compiles it, which takes about a minute."
-        )
-        self._cycle = Cycle(self._first_configuration, self._lookup)
-        self._cycle.warm_up()
+        self._cycle = ready_cycle(self._first_configuration, self._lookup, self.get_logger().info)
 
     def start(self) -> None:
         self.create_subscription(*self._input(outputs.ODOMETRY), BEST_EFFORT)
