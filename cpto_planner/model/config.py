@@ -26,7 +26,7 @@ class PlannerConfig:
 
     comfort_jerk: float = parameter(1.8, "Jerk when nothing is urgent.", "m/s³", 0.3, 20)
     comfort_deceleration: float = parameter(2.0, "Braking when nothing is urgent.", "m/s²", 0.3, 8)
-    lane_change_cost: float = parameter(8.0, "Progress that a lane change must gain.", "m", 0, 1000)
+    lane_change_cost: float = parameter(10.0, "Progress that a lane change must gain.", "m", 0, 1000)
     side_margin: float = parameter(0.9, "Sideways gap to keep from objects where there is room.", "m", 0.3, 3)
 
     noise_along: float = parameter(

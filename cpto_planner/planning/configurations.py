@@ -21,11 +21,13 @@ from cpto_planner.planning.manoeuvre import (
 )
 from cpto_planner.planning.motion import D, S, V, Vehicle
 from cpto_planner.planning.prediction import EVERYWHERE
+from cpto_planner.planning.rollout import TOTAL
 from cpto_planner.planning.scene import LOOKAHEAD, Course, Habits, Scene
 from cpto_planner.planning.search import DRIVEN, SEARCH_TIMES, Search, evaluate
 from cpto_planner.planning.tracks import CERTAIN
 from cpto_planner.solver.simd import LANES
 
+POINT_BLANK = 6.0  # m. Nearer than this, nothing is gained by betting against an object.
 VARIANTS = 4  # Manoeuvres tried for each sparser configuration.
 
 
@@ -52,7 +54,11 @@ def rank_threats(scene: Scene, manoeuvre: FloatArray, probabilities: np.ndarray)
 @inlined
 def _threatens(body: np.record, scene: Scene, manoeuvre: FloatArray) -> bool:
     gap = body.s - scene.ego[S] - body.reach_along
-    if body.rank != EVERYWHERE or body.existence >= CERTAIN or not 0 < gap < LOOKAHEAD * scene.ego[V] + 30.0:
+    if (
+        body.rank != EVERYWHERE
+        or body.existence >= CERTAIN
+        or not POINT_BLANK < gap < LOOKAHEAD * scene.ego[V] + 30.0
+    ):
         return False
     nearest = abs(body.d - scene.ego[D])
     for leg in range(LEGS):
@@ -85,7 +91,7 @@ def plan_configurations(
         evaluate(search, SEARCH_TIMES, scene, course, vehicle, habits)
         for world in range(first, min(first + LANES // VARIANTS, count)):
             at = (world - first) * VARIANTS
-            copy(chosen[world], search.trials[at + np.argmin(search.costs[at : at + VARIANTS])])
+            copy(chosen[world], search.trials[at + np.argmin(search.costs[TOTAL, at : at + VARIANTS])])
 
     rollouts = np.empty((count, len(times), 6))
     for first in range(0, count, LANES):

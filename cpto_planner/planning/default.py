@@ -13,14 +13,16 @@ from cpto_planner.planning.configurations import plan_configurations, rank_threa
 from cpto_planner.planning.explanation import describe_objects, name_of, what_holds_up
 from cpto_planner.planning.following import follow, stop_in_lane
 from cpto_planner.planning.formulation import MAX_ELLIPSES, formulate, solver_settings
+from cpto_planner.planning.gaps import ANYWHERE, choose_gap
 from cpto_planner.planning.manoeuvre import LANE, LEGS, age
 from cpto_planner.planning.motion import SLOPE, D, Motion, S, V
 from cpto_planner.planning.prediction import BODY, forecast
 from cpto_planner.planning.scene import MAX_BODIES, Course, Habits, Scene, relevant_bodies
 from cpto_planner.planning.search import BATCHES, DRIVEN, Search, improve, restart
 from cpto_planner.planning.strategy import Proposal, Situation, Strategy
+from cpto_planner.planning.temper import ENGAGED_AT, fresh_memory, take_temper
 from cpto_planner.planning.tracks import Tracker
-from cpto_planner.solver.admm import Solver, solve_on_one_core
+from cpto_planner.solver.admm import Solver
 
 OFF_COURSE = 1.5  # m from the last plan, beyond which its manoeuvre means nothing
 UNCONVERGED = 0.5  # A residual that deserves a mention even though the check passed.
@@ -39,6 +41,7 @@ class DefaultStrategy(Strategy):
 
     def reset(self) -> None:
         self._tracker.reset()
+
         self._last: tuple[float, Motion] | None = None
         self._checked: tuple[float, FloatArray] | None = None
 
@@ -49,6 +52,7 @@ class DefaultStrategy(Strategy):
         self._tracker.change_road(old_road, road, ego[S] - old_ego[S])
         lanes, legs = self._course.lanes, self._search.best[:, LANE : LANE + LEGS]
         legs[:] = lanes[np.abs(legs[..., None] + ego[D] - old_ego[D] - lanes).argmin(axis=-1)]
+        self._memory[ENGAGED_AT] += ego[S] - old_ego[S]
         self._last, self._checked = (self._last[0], ego), None
         return None
 
@@ -57,8 +61,7 @@ class DefaultStrategy(Strategy):
         count, indices = relevant_bodies(
             bodies, situation.ego, self._course, self.vehicle, self._habits, self._relevant
         )
-        offset = math.nan if situation.target_lane is None else self.road.lane_centers[situation.target_lane]
-        scene = Scene(situation.ego, self._relevant[:count], situation.target_speed, offset)
+        scene = self._set_scene(situation, self._relevant[:count])
         self._find_manoeuvre(situation.time, scene)
 
         proposal = self._solve(scene, self.config.candidates)
@@ -73,6 +76,25 @@ class DefaultStrategy(Strategy):
             self._bodies = np.zeros(2 * len(tracks), BODY)
         lanes, threshold = self._course.lanes, self.config.min_existence
         return self._bodies[: forecast(tracks, self._bodies, situation.ego, self.vehicle, lanes, threshold)]
+
+    def _set_scene(self, situation: Situation, bodies: np.ndarray) -> Scene:
+        ego, speed, lane = situation.ego, situation.target_speed, situation.target_lane
+        if self._last is None:
+            self._memory = fresh_memory(ego)
+        temper = take_temper(
+            self._memory, situation.time, ego, bodies, lane is not None, self.vehicle, self._habits
+        )
+        if lane is None:
+            return Scene(ego, bodies, speed, math.nan, ANYWHERE, temper)
+        offset = self.road.lane_centers[lane]
+        return Scene(
+            ego,
+            bodies,
+            speed,
+            offset,
+            choose_gap(bodies, ego, offset, speed, self._course, self._habits),
+            temper,
+        )
 
     def _find_manoeuvre(self, time: float, scene: Scene) -> None:
         ego, last, self._last = scene.ego, self._last, (time, scene.ego)
@@ -94,15 +116,7 @@ class DefaultStrategy(Strategy):
             self._search, count, config.consensus_steps * config.dt, self._times, *setting
         )
         formulate(solver.problem, rollouts, *setting, config.use_barrier)
-        _, iterations, *residuals = solve_on_one_core(
-            solver.structure,
-            solver.problem,
-            solver.iterate,
-            count,
-            config.max_iterations,
-            config.tolerance,
-            False,
-        )
+        _, iterations, *residuals = solver.run(count, config.max_iterations, config.tolerance)
         motions = follow(
             self.road.line, self.vehicle, scene.ego, solver.iterate.samples[:count], config.horizon_steps
         )
@@ -157,12 +171,11 @@ class DefaultStrategy(Strategy):
         options = [(self._then_stop(np.array([situation.ego])), "stopping in lane")]
         if (last := self._last_checked(situation)) is not None:
             options.insert(0, (last, "keeping to the last checked plan"))
+        ahead = verdict.contact != CLEAR and bodies[verdict.culprit]["s"] > situation.ego[S]
         verdicts = [self._check(motions, bodies) for motions, _ in options]
         for (motions, action), other in zip(options, verdicts, strict=True):
             passes = other.contact == CLEAR and other.breach > self._trunk
-            if passes or (
-                other is verdicts[-1] and (other.contact >= verdict.contact and verdict.contact != CLEAR)
-            ):
+            if passes or (other is verdicts[-1] and ahead and other.contact >= verdict.contact):
                 proposal.motions, proposal.weights = motions[None], (1.0,)
                 proposal.status, proposal.reason = PlanStatus.FALLBACK, f"{trouble}: {action}"
                 return

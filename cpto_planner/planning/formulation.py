@@ -32,7 +32,8 @@ from cpto_planner.solver.structure import SolverSettings
 
 MAX_ELLIPSES = 8  # For each candidate: those that its manoeuvre comes nearest to.
 ELLIPSE_REACH = 1.8  # An ellipse farther than this, in its own radii, cannot bind.
-BRAKING_SHARE = 0.96  # Of the limit that a branch may count on, so that next cycle's problem is feasible too.
+WALL_GAP = 0.35  # Of the stop gap: what a branch must keep, though its manoeuvre aims for all of it.
+BRAKING_SHARE = 0.98  # Of the limit that a branch may count on, so that next cycle's problem is feasible too.
 
 
 def solver_settings(config: PlannerConfig) -> SolverSettings:
@@ -148,7 +149,7 @@ def _set_obstacles(
             behind_it = ahead > 0 and abs(aside) < body.reach_across
             if behind_it:
                 wall = rollout[k, S] + max(
-                    ahead - body.reach_along - 0.7 * habits.stop_gap - body.doubt_along, 0.05
+                    ahead - body.reach_along - WALL_GAP * habits.stop_gap - body.doubt_along, 0.05
                 )
                 problem.upper[j, X, k] = min(problem.upper[j, X, k], wall)
                 if k == last:

@@ -20,7 +20,16 @@ from cpto_planner.model.state import (
     X,
     Y,
 )
-from cpto_planner.planning.motion import MAX_HEADING, Motion, Vehicle, between, clamp, motion_at, wrap
+from cpto_planner.planning.motion import (
+    MAX_HEADING,
+    Motion,
+    Vehicle,
+    between,
+    clamp,
+    full_lock,
+    motion_at,
+    wrap,
+)
 
 MapState = tuple[float, float, float, float, float, float]  # The fields of EgoState.
 
@@ -69,7 +78,7 @@ def to_road(line: Line, vehicle: Vehicle, ego: MapState, near: float) -> tuple[M
     stretch_rate, length = -curvature_rate * d - curvature * slope, math.hypot(stretch, slope)
     v = max(speed, 0.0) / length
     bend = ((yaw_rate / v - curvature) * length**2 + slope * stretch_rate) / stretch if v > 0.05 else 0.0
-    bend = clamp(bend, -vehicle.max_curvature, vehicle.max_curvature)
+    bend = clamp(bend, -full_lock(vehicle, slope), full_lock(vehicle, slope))
     a = (acceleration - v * v * (stretch * stretch_rate + slope * bend) / length) / length
     if v < 1e-3:
         v, a = 0.0, max(a, 0.0) if speed >= 0 else 0.0

@@ -11,12 +11,16 @@ LEGS = 4
 LANE, AGILITY, SWITCH = 0, LEGS, 2 * LEGS
 PACE, PACE_ENDS = 3 * LEGS, 3 * LEGS + 1  # A speed to hold for a while, to meet a gap.
 CAUTIOUS = 3 * LEGS + 2  # 1: brake also for what it means to steer around.
-WORLD = 3 * LEGS + 3  # The obstacle configuration that it is driven in.
-GENES = 3 * LEGS + 4
+HASTY = 3 * LEGS + 3  # 1: go for the pace with all that the limits allow.
+WORLD = 3 * LEGS + 4  # The obstacle configuration that it is driven in.
+GENES = 3 * LEGS + 5
+
+Paces = tuple[float, float, bool]  # The speed now, the highest pace, and whether it is an emergency.
 
 NEVER = 99.0  # The switch time of an unused leg.
 LAST_SWITCH = 4.6  # s. Later ones would end beyond the lookahead, unchecked.
 CALM, USUAL, BRISK = 0.75, 0.95, 1.45  # Agility, relative to a lane change at the comfort jerk.
+WIDEST_LEG = 10.0  # m
 MAX_NUDGE = 0.8  # m from a lane's centre
 
 
@@ -45,7 +49,7 @@ def copy(genes: FloatArray, source: FloatArray) -> None:
 @inlined
 def keep_lane(genes: FloatArray, d: float, agility: float) -> None:
     genes[LANE], genes[AGILITY], genes[SWITCH] = d, agility, 0.0
-    genes[PACE] = genes[PACE_ENDS] = genes[CAUTIOUS] = genes[WORLD] = 0.0
+    genes[PACE] = genes[PACE_ENDS] = genes[CAUTIOUS] = genes[HASTY] = genes[WORLD] = 0.0
     end_with(genes, 0)
 
 
@@ -81,7 +85,10 @@ def tidy(genes: FloatArray) -> None:
     leg = 1
     while leg < legs_used(genes):
         genes[SWITCH + leg] = max(genes[SWITCH + leg], genes[SWITCH + leg - 1] + 0.3 * (leg > 1))
-        if abs(genes[LANE + leg] - genes[LANE + leg - 1]) < 0.05 or genes[SWITCH + leg] > LAST_SWITCH:
+        if (
+            not 0.05 < abs(genes[LANE + leg] - genes[LANE + leg - 1]) < WIDEST_LEG
+            or genes[SWITCH + leg] > LAST_SWITCH
+        ):
             _remove_leg(genes, leg)
         else:
             leg += 1
@@ -131,13 +138,15 @@ def draw_legs(genes: FloatArray, first: int, lanes: FloatArray, random: np.ndarr
 
 
 @inlined
-def draw_pace(genes: FloatArray, speed: float, top_speed: float, random: np.ndarray) -> None:
-    genes[PACE] = clamp(speed + uniform(random, -7.0, 4.0), 0.0, top_speed)
+def draw_pace(genes: FloatArray, paces: Paces, random: np.ndarray) -> None:
+    speed, top_speed, in_danger = paces
+    genes[HASTY] = in_danger and uniform(random, 0.0, 1.0) < 0.6
+    genes[PACE] = clamp(speed + uniform(random, -7.0, 4.0) * (1.0 + genes[HASTY]), 0.0, top_speed)
     genes[PACE_ENDS] = uniform(random, 0.8, 5.0)
 
 
 @compiled
-def vary(genes: FloatArray, lanes: FloatArray, speed: float, top_speed: float, random: np.ndarray) -> None:
+def vary(genes: FloatArray, lanes: FloatArray, paces: Paces, random: np.ndarray) -> None:
     """One random change."""
     used, choice = legs_used(genes), uniform(random, 0.0, 1.0)
     leg = int(uniform(random, 0.0, used))
@@ -155,7 +164,7 @@ def vary(genes: FloatArray, lanes: FloatArray, speed: float, top_speed: float, r
     elif choice < 0.8:
         _nudge(genes, leg, lanes, random)
     elif choice < 0.9:
-        draw_pace(genes, speed, top_speed, random)
+        draw_pace(genes, paces, random)
     elif choice < 0.96:
         genes[PACE_ENDS] = max(genes[PACE_ENDS] + uniform(random, -3.0, 0.5), 0.0) * (genes[PACE_ENDS] > 0)
     else:

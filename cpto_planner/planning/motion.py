@@ -67,6 +67,12 @@ def lateral_rates(motion: Motion) -> tuple[float, float]:
 
 
 @inlined
+def full_lock(vehicle: Vehicle, slope: float) -> float:
+    """The largest bend."""
+    return vehicle.max_curvature * math.hypot(1.0, slope) ** 3
+
+
+@inlined
 def moved(motion: Motion, next_a: float, next_bend: float, dt: float) -> Motion:
     """After `dt`, in which acceleration and bend change evenly. Simpson's rule is all but exact here."""
     s, v, a, d, slope, bend = motion
@@ -89,9 +95,9 @@ def _true_acceleration(line: Line, motion: Motion) -> tuple[float, float, float,
 
 
 @inlined
-def _easing(room: float, vehicle: Vehicle) -> float:
+def _easing(room: float, max_jerk: float, dt: float) -> float:
     """The largest acceleration that the jerk limit can bring to zero within `room` of speed."""
-    jerk, dt = 0.9 * vehicle.max_jerk, vehicle.dt
+    jerk = 0.9 * max_jerk
     return jerk * (math.sqrt(dt * dt + 2 * max(room, 0.0) / jerk) - dt)
 
 
@@ -100,20 +106,23 @@ def advance(line: Line, vehicle: Vehicle, motion: Motion, wanted_a: float, wante
     """The next step, as near the wanted accelerations as the limits on the real motion allow."""
     _, v, a, _, slope, bend = motion
     dt, step = vehicle.dt, vehicle.max_jerk * vehicle.dt
+    jerk = vehicle.max_jerk / math.hypot(
+        1.0, slope * (v < 5.0)
+    )  # Askew at a crawl, the pedal acts sideways too.
     along, across, turn_rate, stretch = _true_acceleration(line, motion)
 
     # Each limit is a range of the change from coasting; the later a range is applied, the firmer it is.
     coasting = _true_acceleration(line, moved(motion, a, bend, dt))[0]
     drift = coasting - along - turn_rate * across * dt
     headroom = vehicle.max_speed / math.hypot(stretch, slope) - v - a * dt / 2
-    next_a = min(wanted_a, _easing(headroom, vehicle) if headroom > 0 else max(2 * headroom, -2.0))
+    next_a = min(wanted_a, _easing(headroom, jerk, dt) if headroom > 0 else max(2 * headroom, -2.0))
     next_a = clamp(
         next_a,
         a + (-vehicle.max_deceleration - coasting) / stretch,
         a + (vehicle.max_acceleration - coasting) / stretch,
     )
-    next_a = clamp(next_a, a + (-step - drift) / stretch, a + (step - drift) / stretch)
-    next_a = max(next_a, -_easing(v + a * dt / 2, vehicle))
+    next_a = clamp(next_a, a + (-jerk * dt - drift) / stretch, a + (jerk * dt - drift) / stretch)
+    next_a = max(next_a, -_easing(v + a * dt / 2, jerk, dt))
     if v + dt * (a + next_a) / 2 < REST_SPEED and next_a <= 0:
         s, _, _, d, next_slope, _ = moved((motion[S], v, -2 * v / dt, motion[D], slope, bend), 0.0, bend, dt)
         return s, 0.0, 0.0, d, next_slope, bend
@@ -126,10 +135,9 @@ def advance(line: Line, vehicle: Vehicle, motion: Motion, wanted_a: float, wante
         top, drift = vehicle.max_lateral_acceleration, held_across - across + turn_rate * along * dt
         change = clamp(change, (-top - held_across) / gain, (top - held_across) / gain)
         change = clamp(change, (-step - drift) / gain, (step - drift) / gain)
-    steering = vehicle.max_curvature * dt / STEERING_TIME
-    next_bend = clamp(
-        bend + clamp(change, -steering, steering), -vehicle.max_curvature, vehicle.max_curvature
-    )
+    lock = full_lock(vehicle, slope)
+    steering = lock * dt / STEERING_TIME
+    next_bend = clamp(bend + clamp(change, -steering, steering), -lock, lock)
     return moved(motion, next_a, next_bend, dt)
 
 

@@ -18,6 +18,10 @@ BODY = np.dtype(
         ("reach_across", "f8"),
         ("doubt_along", "f8"),  # The standard deviation of its position.
         ("doubt_across", "f8"),
+        ("usual_speed", "f8"),
+        ("standoff", "f8"),  # More gap to leave when stopping behind it.
+        ("parked", "?"),  # Never seen to move.
+        ("suspected", "?"),  # Its braking is assumed, not seen.
         ("rank", "i8"),  # It is in configurations 0..rank.
         ("follower", "?"),  # Behind in the ego's lane: keeping the distance is its driver's job.
     ],
@@ -25,7 +29,7 @@ BODY = np.dtype(
 )
 EVERYWHERE = 1000  # The rank of an object that is in every configuration.
 FOREVER = 1e3  # s
-WANDER, LANE_CHANGE = 0.25, 0.6  # m/s sideways: below the first a car keeps its lane, above the second not
+WANDER, LANE_CHANGE = 0.22, 0.5  # m/s sideways: below the first a car keeps its lane, above the second not
 PROVEN_BY = 10.0  # m of travel. Clutter and reflections do not drive along.
 
 
@@ -59,13 +63,22 @@ def forecast(
         body.reach_across = vehicle.half_width + (sin * track.length + cos * track.width) / 2
         body.doubt_along = math.sqrt(max(track.covariance[ALONG, 0, 0], 0.0))
         body.doubt_across = math.sqrt(max(track.covariance[ACROSS, 0, 0], 0.0))
-        _forecast_along(body, track)
+        _forecast_along(body, track, ego)
         _forecast_across(body, track, lanes)
-        proven = abs(body.s - track.first_s) > PROVEN_BY and body.speed != 0.0
-        body.existence, body.rank = 1.0 if proven else track.existence, EVERYWHERE
+        body.usual_speed = track.usual_speed
+        body.parked = abs(body.s - track.first_s) < 4.0 and abs(body.speed) < 0.5
+        proven = body.speed > 2.0 and (body.s - track.first_s > PROVEN_BY or _is_just_ahead(body, ego))
+        body.existence, body.rank = 1.0 if proven and track.reported >= 0.5 else track.existence, EVERYWHERE
         body.follower = track.follower = _follows(body, track.follower, ego)
         count += body.existence >= min_existence
     return count
+
+
+@inlined
+def _is_just_ahead(body: np.record, ego: Motion) -> bool:
+    return (
+        0.0 < body.s - ego[S] < body.reach_along + 2.0 * ego[V] and abs(body.d - ego[D]) < body.reach_across
+    )
 
 
 @inlined
@@ -76,9 +89,20 @@ def _beyond_noise(value: float, variance: float, deviations: float) -> float:
 
 
 @inlined
-def _forecast_along(body: np.record, track: np.record) -> None:
+def _suspected_braking(body: np.record, track: np.record, ego: Motion) -> float:
+    """A slower lead that has only just been seen may be braking, and so may one that has not been seen lately."""
+    unknown = max(math.sqrt(max(track.covariance[ALONG, 2, 2], 0.0)) - 0.7, 0.0)
+    slower = clamp((ego[V] - body.speed) / 2.0 - 0.4, 0.0, 1.0)
+    return 4.0 * (unknown * slower + max(track.unseen_for - 0.35, 0.0)) * (body.speed > 2.0)
+
+
+@inlined
+def _forecast_along(body: np.record, track: np.record, ego: Motion) -> None:
     body.speed = _beyond_noise(track.state[ALONG, 1], track.covariance[ALONG, 1, 1], 2.0)
-    acceleration = _beyond_noise(track.state[ALONG, 2], track.covariance[ALONG, 2, 2], 0.8)
+    acceleration = track.state[ALONG, 2]
+    acceleration *= acceleration**2 / (acceleration**2 + 1.5 * track.covariance[ALONG, 2, 2] + 1e-9)
+    suspicion = _suspected_braking(body, track, ego) if _is_just_ahead(body, ego) else 0.0
+    acceleration, body.suspected = min(acceleration, max(acceleration - suspicion, -4.0)), suspicion > 0.0
     body.acceleration = clamp(acceleration, -10.0, 4.0) if body.speed > 0.0 else 0.0
     # Gentle changes of speed are brief; hard braking may well go on to a stop.
     body.accelerates_for = 1.0 + clamp(-body.acceleration - 1.0, 0.0, 3.0) ** 2
@@ -90,13 +114,17 @@ def _forecast_along(body: np.record, track: np.record) -> None:
 def _forecast_across(body: np.record, track: np.record, lanes: FloatArray) -> None:
     """A car that moves sideways ends in the next lane. Whatever crosses the road keeps going."""
     body.drift = _beyond_noise(track.state[ACROSS, 1], track.covariance[ACROSS, 1, 1], 1.2)
-    rate, to_lane = abs(body.drift), FOREVER
+    rate, to_lane, off_centre = abs(body.drift), FOREVER, FOREVER
     if rate < 0.5 * abs(body.speed):
         for lane in lanes:
             ahead = (lane - body.d) * math.copysign(1.0, body.drift)
+            if abs(ahead) < abs(off_centre):
+                off_centre = -ahead
             if ahead > -0.3:
                 to_lane = min(to_lane, ahead / max(rate, 1e-3))
-    intent = clamp((rate - WANDER) / (LANE_CHANGE - WANDER), 0.0, 1.0)
+    # The farther it already is from its lane's centre, the less speed it takes to show intent.
+    leaving = rate * (1.0 + clamp(off_centre - 0.3, 0.0, 0.7))
+    intent = clamp((leaving - WANDER) / (LANE_CHANGE - WANDER), 0.0, 1.0)
     body.drifts_for = 1.0 + intent * clamp(to_lane - 1.0, 0.0, 8.0)
 
 
@@ -106,6 +134,4 @@ def _follows(body: np.record, followed: bool, ego: Motion) -> bool:
     if abs(body.d - ego[D]) > body.reach_across - (0.0 if followed else 0.3):
         return False
     # A recorded car that has run into the ego from behind passes through it, and is no reason to brake.
-    return ahead < -body.reach_along / 2 or (
-        followed and ahead < body.reach_along and (ahead < 0 or body.speed > ego[V])
-    )
+    return ahead < -body.reach_along / 2 or (followed and ahead < body.reach_along + 0.1)

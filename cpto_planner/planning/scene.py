@@ -17,6 +17,7 @@ MAX_BODIES = 32  # In the search. The check sees all.
 LOOKAHEAD = 6.4  # s
 BEND_SHARE = 0.6  # Of the lateral limit that a bend may take; the rest is for steering round things.
 BEND_BRAKING = 1.2  # m/s² when slowing for a bend
+PULL_OUT_ROOM = 5.0  # m more to leave behind a parked car, as the ego cannot reverse
 PATH_END = -1.0  # The id of the wall at the path's end. Real ids are not negative.
 
 
@@ -64,11 +65,21 @@ class Course(NamedTuple):
         )
 
 
+class Temper(NamedTuple):
+    jerk: float  # Along the road, when nothing is urgent.
+    lane_change_cost: float
+    foresight: float  # s beyond the lookahead for which slow traffic is reckoned to hold the ego up
+    surge: float  # m/s² at which a driver behind may speed up
+    settling: float  # s for which its last sideways move may still surprise the driver behind
+
+
 class Scene(NamedTuple):
     ego: Motion
     bodies: np.ndarray
     target_speed: float
     target_offset: float  # NaN without a target lane.
+    gap: tuple[float, float]  # From `choose_gap`.
+    temper: Temper
 
 
 @inlined
@@ -92,15 +103,35 @@ def relevant_bodies(
     while count < len(order) and math.isfinite(urgency[order[count]]):
         chosen[count] = bodies[order[count]]
         count += 1
+    for i in range(count):
+        chosen[i].standoff = PULL_OUT_ROOM * _can_be_passed(chosen[i], chosen[:count], course)
     if course.length - ego[S] > 600.0:
         return count, order[:count]
     end = chosen[count]
     end.id, end.reach_along, end.reach_across, end.d = PATH_END, 500.0, 1e3, ego[D]
     end.s = course.length - vehicle.half_length + habits.stop_gap + end.reach_along
     end.speed = end.acceleration = end.accelerates_for = end.drift = end.drifts_for = 0.0
-    end.doubt_along = end.doubt_across = end.heading = end.length = end.width = 0.0
-    end.existence, end.rank, end.follower = 1.0, EVERYWHERE, False
+    end.usual_speed = end.standoff = end.doubt_along = end.doubt_across = end.heading = end.length = (
+        end.width
+    ) = 0.0
+    end.existence, end.rank = 1.0, EVERYWHERE
+    end.follower = end.parked = end.suspected = False
     return count + 1, order[:count]
+
+
+@inlined
+def _can_be_passed(body: np.record, bodies: np.ndarray, course: Course) -> bool:
+    """Whether it is parked, and nothing is parked beside it in some lane."""
+    if not body.parked:
+        return False
+    for lane in course.lanes:
+        free = True
+        for other in bodies:
+            beside = other.parked and abs(other.s - body.s) < body.reach_along + 1.0
+            free &= not (beside and abs(other.d - lane) < other.reach_across)
+        if free and abs(lane - body.d) < body.reach_across + course.lane_width:
+            return True
+    return False
 
 
 @inlined
@@ -116,7 +147,5 @@ def _distance(body: np.record, ego: Motion, course: Course, vehicle: Vehicle, ha
     if max(body.s, end_s) + body.reach_along < ego[S] - 1.0:
         return math.inf
     aside = max(right - ego[D], ego[D] - left) - body.reach_across
-    if aside > 2.5 * course.lane_width:
-        return math.inf
     ahead = body.s - ego[S] - (ego[V] - body.speed)
     return abs(ahead) * (0.2 if aside < 0.2 else 1.0) + 2.0 * max(aside, 0.0)

@@ -7,11 +7,13 @@ import numpy as np
 
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.model.state import FloatArray
+from cpto_planner.planning.gaps import GAP_SEEKING_SPEED
 from cpto_planner.planning.manoeuvre import (
     AGILITY,
     BRISK,
     CAUTIOUS,
     GENES,
+    HASTY,
     LANE,
     LEGS,
     PACE,
@@ -30,7 +32,7 @@ from cpto_planner.planning.manoeuvre import (
     vary,
 )
 from cpto_planner.planning.motion import D, V, Vehicle
-from cpto_planner.planning.rollout import roll_out
+from cpto_planner.planning.rollout import DANGER, TOTAL, roll_out
 from cpto_planner.planning.scene import Course, Habits, Scene
 from cpto_planner.solver.simd import LANES, SingleArray, aligned
 
@@ -39,10 +41,22 @@ SEARCH_TIMES = np.concatenate([np.arange(0.0, 3.9, 0.2), np.arange(4.0, 6.5, 0.3
 # The manoeuvre being driven, then the best that first goes right, stays, or goes left. A rival is kept
 # while it is still behind, so that it can be refined over several cycles.
 DRIVEN, NICHES = 0, 4
-BATCHES = 24
-STUBBORNNESS = 0.3  # m by which a manoeuvre must beat the one being driven
-PACE_PRICE, CAUTION_PRICE, DELAY_PRICE = 1.5, 0.2, 0.4
-GAP_SEEKING_SPEED = 3.0  # m/s above the target speed, when told to change lanes
+BATCHES = 30
+SECOND_LOOK = 0.5  # s. A new idea waits this long if it can: the next reports may show that lane taken too.
+ESCAPE_SPEED = 5.0  # m/s above the target speed, to get out of harm's way
+SEEN_SIDEWAYS = 9.5  # m. A lane farther off may look free only because no sensor covers it.
+ABORT_SHARE = 0.7  # Of a lane change's price.
+RUDENESS = 5.0  # Slowing down without need is this much worse with a car behind.
+
+# In metres of progress.
+STUBBORNNESS = 0.3  # By which a manoeuvre must beat the one being driven.
+ALARM = 100.0  # From this price of being near, the search also tries all that the limits allow.
+PACE_PRICE, HASTE_PRICE, CAUTION_PRICE = 1.5, 40.0, 0.2
+PACE_TIME_PRICE, SLOWING_PRICE = 2.0, 0.7  # a second, and a metre given up
+SWITCH_PRICE, NUDGE_PRICE, RASH_PRICE, AGILITY_PRICE = 0.2, 1.5, 3.0, 4.0
+DELAY_PRICE = 0.4  # a second
+UNSEEN_PRICE = 500.0
+AWAY_PRICE = 25.0  # From the target lane.
 
 
 class Search(NamedTuple):
@@ -57,7 +71,7 @@ class Search(NamedTuple):
     @classmethod
     def empty(cls, steps: int) -> "Search":
         record = aligned((max(len(SEARCH_TIMES), steps + 1), 6, LANES))
-        trials, batch, costs = np.zeros((LANES, GENES)), aligned((GENES, LANES)), aligned((LANES,))
+        trials, batch, costs = np.zeros((LANES, GENES)), aligned((GENES, LANES)), aligned((2, LANES))
         return cls(
             np.zeros((NICHES, GENES)), np.zeros(NICHES), trials, batch, costs, record, np.ones(1, np.uint64)
         )
@@ -79,14 +93,46 @@ def evaluate(
         for gene in range(GENES):
             search.batch[gene, i] = search.trials[i, gene] - scene.ego[D] * (gene < LANE + LEGS)
     roll_out(search.batch, times, scene, course, vehicle, habits, search.record, search.costs)
+    holds_others_up = False
+    for body in scene.bodies:
+        holds_others_up |= body.follower and not math.isfinite(scene.target_offset)
     for i in range(LANES):
         genes = search.trials[i]
-        cost = PACE_PRICE * (genes[PACE_ENDS] > 0) + CAUTION_PRICE * genes[CAUTIOUS]
-        for leg in range(1, legs_used(genes)):
-            before, after = genes[LANE + leg - 1], genes[LANE + leg]
-            crossed = abs(nearest_lane(course.lanes, after) - nearest_lane(course.lanes, before))
-            cost += habits.lane_change_cost * crossed + 0.5 + DELAY_PRICE * genes[SWITCH + leg]
-        search.costs[i] += cost
+        steering = _steering_price(genes, search.best[DRIVEN], scene, course.lanes)
+        search.costs[TOTAL, i] += steering + _pace_price(genes, scene.ego[V], holds_others_up)
+
+
+@inlined
+def _pace_price(genes: FloatArray, speed: float, holds_others_up: bool) -> float:
+    """Without it, the search would forever hang back now in order to rush at the lookahead's end."""
+    slowing = max(speed - genes[PACE], 0.0) * (RUDENESS if holds_others_up else 1.0)
+    price = (PACE_PRICE + HASTE_PRICE * genes[HASTY]) * (genes[PACE_ENDS] > 0) + CAUTION_PRICE * genes[
+        CAUTIOUS
+    ]
+    return price + (PACE_TIME_PRICE + SLOWING_PRICE * slowing) * genes[PACE_ENDS]
+
+
+@inlined
+def _steering_price(genes: FloatArray, driven: FloatArray, scene: Scene, lanes: FloatArray) -> float:
+    """Half of a lane change under way is paid for. Giving it up costs a little more than finishing it."""
+    here, lane = nearest_lane(lanes, scene.ego[D]), nearest_lane(lanes, genes[LANE])
+    changes, price = 0.5 * abs(lane - here), AGILITY_PRICE * max(genes[AGILITY] - USUAL, 0.0)
+    for leg in range(1, legs_used(genes)):
+        before, after = genes[LANE + leg - 1], genes[LANE + leg]
+        next_lane, switch = nearest_lane(lanes, after), genes[SWITCH + leg]
+        crossed = abs(next_lane - lane)
+        if leg == 1 and crossed and switch < SECOND_LOOK:
+            if abs(next_lane - here) < abs(lane - here):
+                changes, crossed = ABORT_SHARE + 0.5 * abs(next_lane - here), 0
+            elif next_lane != nearest_lane(lanes, driven[LANE + 1]):
+                price += RASH_PRICE
+        price += UNSEEN_PRICE * (abs(after - scene.ego[D]) > SEEN_SIDEWAYS)
+        away = abs(after - scene.target_offset) > abs(before - scene.target_offset) + 0.1
+        price += SWITCH_PRICE + DELAY_PRICE * switch + AWAY_PRICE * away * (0.2 + crossed)
+        price += NUDGE_PRICE * (abs(after - lanes[next_lane]) > 0.01)
+        price += AGILITY_PRICE * max(genes[AGILITY + leg] - USUAL, 0.0)
+        changes, lane = changes + crossed, next_lane
+    return price + scene.temper.lane_change_cost * changes
 
 
 @compiled
@@ -97,12 +143,13 @@ def improve(
     _offer_plain(search, scene, course, batches > 0)
     evaluate(search, SEARCH_TIMES, scene, course, vehicle, habits)
     search.best_cost[:] = math.inf
-    search.best_cost[DRIVEN] = search.costs[DRIVEN] - STUBBORNNESS
+    search.best_cost[DRIVEN] = search.costs[TOTAL, DRIVEN] - STUBBORNNESS
+    in_danger = search.costs[DANGER, DRIVEN] > ALARM
     _keep_better(search, course)
     for batch in range(batches):
         if search.best_cost[DRIVEN] < 0.5:
             break
-        _offer_variations(search, scene, course, vehicle, batch < batches // 3)
+        _offer_variations(search, scene, course, vehicle, batch < batches // 3, in_danger)
         evaluate(search, SEARCH_TIMES, scene, course, vehicle, habits)
         _keep_better(search, course)
 
@@ -126,28 +173,37 @@ def _offer_plain(search: Search, scene: Scene, course: Course, remembered: bool)
 
 
 @inlined
-def _offer_variations(search: Search, scene: Scene, course: Course, vehicle: Vehicle, afresh: bool) -> None:
+def _offer_variations(
+    search: Search, scene: Scene, course: Course, vehicle: Vehicle, afresh: bool, in_danger: bool
+) -> None:
     speed, random = scene.ego[V], search.random
     seeking = math.isfinite(scene.target_offset) and abs(scene.target_offset - scene.ego[D]) > 1.0
-    top_speed = min(scene.target_speed + GAP_SEEKING_SPEED * seeking, vehicle.max_speed)
+
+    paces = (
+        speed,
+        min(
+            scene.target_speed + max(GAP_SEEKING_SPEED * seeking, ESCAPE_SPEED * in_danger), vehicle.max_speed
+        ),
+        in_danger,
+    )
     for i in range(LANES):
         genes, niche = search.trials[i], max(i % 8 - 4, DRIVEN)
         copy(genes, search.best[niche if math.isfinite(search.best_cost[niche]) else DRIVEN])
         if afresh:
             keep_lane(genes, genes[LANE], genes[AGILITY])
             draw_legs(genes, 1, course.lanes, random)
-            if i % 4 == 3:
-                draw_pace(genes, speed, top_speed, random)
+            if i % 4 == 3 or (in_danger and i % 2):
+                draw_pace(genes, paces, random)
         else:
-            vary(genes, course.lanes, speed, top_speed, random)
+            vary(genes, course.lanes, paces, random)
             if uniform(random, 0.0, 1.0) < 0.4:
-                vary(genes, course.lanes, speed, top_speed, random)
+                vary(genes, course.lanes, paces, random)
 
 
 @inlined
 def _keep_better(search: Search, course: Course) -> None:
     for i in range(LANES):
-        genes, cost = search.trials[i], search.costs[i]
+        genes, cost = search.trials[i], search.costs[TOTAL, i]
         side = nearest_lane(course.lanes, genes[LANE + 1]) - nearest_lane(course.lanes, genes[LANE])
         for niche in (DRIVEN, 2 + min(max(side, -1), 1)):
             if cost < search.best_cost[niche]:

@@ -24,6 +24,7 @@ TRACK = np.dtype(
         ("reported", "f8"),  # The last report's existence.
         ("existence", "f8"),
         ("first_s", "f8"),
+        ("usual_speed", "f8"),
         ("unseen_for", "f8"),
         ("reports", "f8"),
         ("frames", "f8"),
@@ -40,7 +41,8 @@ JERK_NOISE = 0.25  # m²/s⁵ along the road
 SWAY_NOISE = 0.05  # m²/s³ across it
 SHARP_SHARE = 0.1  # Of the noise, within the sharp range.
 VANISHING = 0.02  # Prior chance that a doubtful object proves false in one frame.
-CLOSE_MEMORY = 0.35  # s for which an object that is missing at close range is kept
+STEADY_REPORTS = 12.0  # After this many, its own record says how often it is missed.
+CLOSE_MEMORY = 0.18  # s for which an object that is missing at close range is kept
 SURPRISE_LIMIT = 1.2  # Three standard deviations of `surprise`.
 MAX_COAST = 10.0  # s
 
@@ -201,9 +203,9 @@ def _begin(track: np.record, report: FloatArray) -> None:
     track.state[ALONG, 0], track.state[ACROSS, 0], track.first_s = report[X], report[Y], report[X]
     track.state[ALONG, 1] = report[VX] if math.isfinite(report[VX]) else 0.0
     track.state[ACROSS, 1] = report[VY] if math.isfinite(report[VY]) else 0.0
-    track.covariance[ALONG, 1, 1], track.covariance[ALONG, 2, 2] = 100.0, 0.2
+    track.covariance[ALONG, 1, 1], track.covariance[ALONG, 2, 2] = 100.0, 2.5
     track.covariance[ACROSS, 1, 1] = 1.0
-    track.reports = track.frames = 0.0
+    track.usual_speed = track.reports = track.frames = 0.0
     track.id_confirmed = track.follower = False
 
 
@@ -227,6 +229,7 @@ def _correct(track: np.record, report: FloatArray, ego: Motion, sensor: Sensor) 
     track.reported = track.existence = report[EXISTENCE]
     track.unseen_for, track.silence_odds = 0.0, 1.0
     track.reports += 1
+    track.usual_speed += max(1 / track.reports, 0.07) * (track.state[ALONG, 1] - track.usual_speed)
     track.frames += 1
 
 
@@ -265,7 +268,8 @@ def _survives_miss(track: np.record, ego: Motion, sensor: Sensor) -> bool:
     """Silence tells against a doubtful object the more, the more steadily it used to be reported."""
     s, d = track.state[ALONG, 0], track.state[ACROSS, 0]
     close = s > ego[S] and _range(s, d, ego) < sensor.sharp_range
-    track.silence_odds *= 1.0 - (track.reports + 1) / (track.frames + 2)
+    prior_misses = 1.0 / (1.0 + (track.reports / STEADY_REPORTS) ** 2)
+    track.silence_odds *= (track.frames - track.reports + prior_misses) / (track.frames + 2)
     track.frames += 1
     if track.reported < CERTAIN:
         track.existence = track.reported * track.silence_odds / (track.silence_odds + VANISHING)

@@ -1,10 +1,11 @@
 """The consensus ADMM loop: all candidates in one call."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
-from numba import prange
+import numba
 
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.solver.problem import CHANNELS, Problem, empty_problem
@@ -24,6 +25,7 @@ from cpto_planner.solver.structure import SolverSettings, Structure, build_struc
 PRIMAL, DUAL, CONSENSUS, VIOLATION = range(4)
 # The curves creep when the penalties are stiff, so a small step is weaker evidence than a small violation.
 DUAL_SCALE = 10.0
+THREADS_FROM = 4000  # Candidates times steps. Below it, waking the threads costs more than they save.
 
 
 class SolverStatus(IntEnum):
@@ -60,12 +62,23 @@ class Solver:
         self.problem = empty_problem(candidates, obstacles, settings.steps)
         self.iterate = empty_iterate(candidates, obstacles, settings.steps)
 
+    def run(self, count: int, max_iterations: int, tolerance: float) -> "Outcome":
+        """The lean call: solve for the first `count` candidates, and leave the result in `iterate`."""
+        return self._kernel(count, None)(
+            self.structure, self.problem, self.iterate, count, max_iterations, tolerance, False
+        )
+
+    def _kernel(self, count: int, threads: bool | None) -> Callable[..., "Outcome"]:
+        if threads is None:
+            threads = count * self.settings.steps >= THREADS_FROM and numba.get_num_threads() > 1
+        return solve_on_threads if threads else solve_on_one_core
+
     def solve(
-        self, max_iterations: int, tolerance: float, warm: bool = False, threads: bool = False
+        self, max_iterations: int, tolerance: float, warm: bool = False, threads: bool | None = None
     ) -> Solution:
         """`tolerance` 0 forces every iteration. `warm` starts from the last multipliers, one step on."""
         count, end = len(self.problem.weight), self.settings.steps + 1
-        run = solve_on_threads if threads else solve_on_one_core
+        run = self._kernel(count, threads)
         status, iterations, primal, dual, consensus = run(
             self.structure, self.problem, self.iterate, count, max_iterations, float(tolerance), warm
         )
@@ -112,7 +125,7 @@ def _threaded(
     iterations = 0
     while iterations < limit:
         _agree(structure, problem, it, count)
-        for j in prange(count):
+        for j in numba.prange(count):
             _update_candidate(structure, problem, it, j + 0, count)
         iterations += 1
         if _converged(it, count, tolerance):

@@ -1,4 +1,4 @@
-"""The same iteration in plain float64 NumPy: the readable statement of the method, and the kernel's oracle."""
+"""The same iteration in plain float64 NumPy: the method, readably, and the kernel's oracle."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The steps of one ADMM iteration for one candidate, 16 time steps at a time. `reference.py` is the plain twin."""
+"""One ADMM iteration for one candidate, 16 time steps at a time. `reference.py` is its plain twin."""
 
 import math
 from typing import NamedTuple
@@ -208,7 +208,7 @@ def update_consensus(structure: Structure, it: Iterate, j: int, mean: int, k: in
 
 @inlined
 def update_coefficients(structure: Structure, it: Iterate, j: int) -> None:
-    """Minimise the augmented Lagrangian over the three curves: one product, as its Hessian is the identity."""
+    """Minimise the augmented Lagrangian over the three curves: one product, as its Hessian is I."""
     basis, pull = structure.basis_transposed, it.pull
     x, y, heading = (
         load(it.fixed_pull, (j, 0, 0)),
