@@ -27,7 +27,7 @@ _NEVER_COMPILED = {b"model.config", b"model.road"}
 
 @cache
 def _fingerprint(path: Path) -> str:
-    """Of a source file and all that it imports: Numba watches a function's own file, but inlines from others."""
+    """Of a source file and all that it imports. Numba watches only a function's own file."""
     source = path.read_bytes() if path.is_file() else b""
     imported = sorted(set(_IMPORT.findall(source)) - _NEVER_COMPILED)
     others = (_fingerprint(_PACKAGE / f"{name.decode().replace('.', '/')}.py") for name in imported)

@@ -1,4 +1,4 @@
-"""The footprint check: true rectangles, in the map frame, against every track. It uses nothing of the solver."""
+"""The footprint check: true rectangles in the map frame, against every track, with nothing of the solver."""
 
 import math
 from typing import NamedTuple

@@ -14,16 +14,19 @@ from cpto_planner.planning.manoeuvre import (
     LEGS,
     PACE_ENDS,
     SWITCH,
+    USUAL,
     WORLD,
     copy,
     end_with,
     legs_used,
+    nearest_lane,
+    set_leg,
 )
 from cpto_planner.planning.motion import D, S, V, Vehicle
 from cpto_planner.planning.prediction import EVERYWHERE
 from cpto_planner.planning.rollout import TOTAL
 from cpto_planner.planning.scene import LOOKAHEAD, Course, Habits, Scene
-from cpto_planner.planning.search import DRIVEN, SEARCH_TIMES, Search, evaluate
+from cpto_planner.planning.search import DRIVEN, SEARCH_TIMES, Search, roll_out_trials
 from cpto_planner.planning.tracks import CERTAIN
 from cpto_planner.solver.simd import LANES
 
@@ -79,16 +82,16 @@ def plan_configurations(
 ) -> FloatArray:
     """(configuration, step, Rollout) of each one's best manoeuvre, at the solver's `times`.
 
-    A sparser world may drop the densest's pace and its later lane changes. It steers the same way during the
+    A sparser world may drop the densest's pace and its lane changes. It steers the same way during the
     trunk: the mean of passing left and going straight would be neither.
     """
-    densest = search.best[DRIVEN]
+    densest, home = search.best[DRIVEN], course.lanes[nearest_lane(course.lanes, scene.ego[D])]
     chosen = np.empty((count, len(densest)))
     copy(chosen[0], densest)
     for first in range(1, count, LANES // VARIANTS):
         for i in range(LANES):
-            _simplify(search.trials[i], densest, first + i // VARIANTS, i % VARIANTS, trunk_time)
-        evaluate(search, SEARCH_TIMES, scene, course, vehicle, habits)
+            _simplify(search.trials[i], densest, first + i // VARIANTS, i % VARIANTS, trunk_time, home)
+        roll_out_trials(search, SEARCH_TIMES, scene, course, vehicle, habits)
         for world in range(first, min(first + LANES // VARIANTS, count)):
             at = (world - first) * VARIANTS
             copy(chosen[world], search.trials[at + np.argmin(search.costs[TOTAL, at : at + VARIANTS])])
@@ -97,7 +100,7 @@ def plan_configurations(
     for first in range(0, count, LANES):
         for i in range(LANES):
             copy(search.trials[i], chosen[min(first + i, count - 1)])
-        evaluate(search, times, scene, course, vehicle, habits)
+        roll_out_trials(search, times, scene, course, vehicle, habits)
         for world in range(first, min(first + LANES, count)):
             for k in range(len(times)):
                 for field in range(6):
@@ -107,13 +110,17 @@ def plan_configurations(
 
 @inlined
 def _simplify(
-    genes: FloatArray, densest: FloatArray, world: int, dropped_legs: int, trunk_time: float
+    genes: FloatArray, densest: FloatArray, world: int, variant: int, trunk_time: float, home: float
 ) -> None:
+    """Variant 0 is the densest's own; 1 has no pace; 2 no switch after the trunk; 3 returns home after it."""
     copy(genes, densest)
     genes[WORLD] = world
-    if dropped_legs:
+    if variant >= 1:
         genes[PACE_ENDS] = genes[CAUTIOUS] = 0.0
-        last = legs_used(genes) - 1
-        for _ in range(dropped_legs - 1 if dropped_legs < VARIANTS - 1 else LEGS):
-            last -= last > 0 and genes[SWITCH + last] > trunk_time
-        end_with(genes, last)
+    last = legs_used(genes) - 1
+    while variant >= 2 and last > 0 and genes[SWITCH + last] > trunk_time:
+        last -= 1
+    if variant == 3 and last < LEGS - 1:
+        last += 1
+        set_leg(genes, last, home, USUAL, trunk_time)
+    end_with(genes, last)

@@ -1,4 +1,4 @@
-"""State the solver's problem: each candidate follows its manoeuvre, within the limits and its own obstacles."""
+"""The solver's problem: each candidate follows its manoeuvre, within the limits and its own obstacles."""
 
 import math
 
@@ -137,7 +137,7 @@ def _set_limits(
 def _set_obstacles(
     problem: Problem, j: int, rollout: FloatArray, scene: Scene, vehicle: Vehicle, habits: Habits
 ) -> None:
-    """What the manoeuvre stays behind is a wall: an ellipse would deflect the car. What it passes is an ellipse."""
+    """What the manoeuvre passes is an ellipse. What it stays behind is a wall, which cannot deflect it."""
     last = len(rollout) - 1
     for body in scene.bodies:
         if body.rank < j or body.follower:
@@ -159,7 +159,7 @@ def _set_obstacles(
             if squared < nearest:
                 nearest, passed = squared, not behind_it
         if passed and nearest < ELLIPSE_REACH**2 and problem.ellipse_count[j] < MAX_ELLIPSES:
-            # No larger than the manoeuvre has shown to be possible: a gap may fit the car but not two ellipses.
+            # No larger than the manoeuvre shows to be possible: a gap may fit the car but not two ellipses.
             _add_ellipse(
                 problem, j, body, min(0.96 * math.sqrt(nearest) + 1e-3, 1.0), last, scene, vehicle.dt
             )
@@ -169,7 +169,7 @@ def _set_obstacles(
 def _leave_room_to_stop(
     problem: Problem, j: int, k: int, wall: float, lead_speed: float, vehicle: Vehicle
 ) -> None:
-    """A stop may outlast the horizon. So end no faster than the manoeuvre, and short by that braking distance."""
+    """A stop may outlast the horizon: end no faster than the manoeuvre, and that braking distance short."""
     speed = problem.reference[j, VX, k] + 1.0
     braking = max(speed - lead_speed, 0.0) ** 2 / (2 * BRAKING_SHARE * vehicle.max_deceleration)
     problem.upper[j, VX, k] = speed

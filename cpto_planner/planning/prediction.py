@@ -20,6 +20,7 @@ BODY = np.dtype(
         ("doubt_across", "f8"),
         ("usual_speed", "f8"),
         ("standoff", "f8"),  # More gap to leave when stopping behind it.
+        ("passable", "?"),  # The ego could get round it even from rest.
         ("parked", "?"),  # Never seen to move.
         ("suspected", "?"),  # Its braking is assumed, not seen.
         ("rank", "i8"),  # It is in configurations 0..rank.
@@ -90,7 +91,7 @@ def _beyond_noise(value: float, variance: float, deviations: float) -> float:
 
 @inlined
 def _suspected_braking(body: np.record, track: np.record, ego: Motion) -> float:
-    """A slower lead that has only just been seen may be braking, and so may one that has not been seen lately."""
+    """A slower lead that has only just been seen may be braking. So may one not seen lately."""
     unknown = max(math.sqrt(max(track.covariance[ALONG, 2, 2], 0.0)) - 0.7, 0.0)
     slower = clamp((ego[V] - body.speed) / 2.0 - 0.4, 0.0, 1.0)
     return 4.0 * (unknown * slower + max(track.unseen_for - 0.35, 0.0)) * (body.speed > 2.0)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cpto_planner.model.compiled import inlined
-from cpto_planner.planning.motion import D, S, Vehicle
-from cpto_planner.planning.prediction import predict
-from cpto_planner.planning.scene import PATH_END, Course, Habits, Scene
+from cpto_planner.planning.motion import D, S, V, Vehicle
+from cpto_planner.planning.prediction import WANDER, predict
+from cpto_planner.planning.scene import Course, Habits, Scene
 from cpto_planner.solver.simd import Vector, absolute, below, clip, maximum, minimum, splat
 
 # For the square of the quantity.
@@ -20,13 +20,15 @@ OFF_TARGET_PRICE = 12.0  # a lane
 COLLISION_PRICE = 3000.0
 CLOSE_PASS_PRICE, CLOSE_PASS_SPEED_PRICE = 15.0, 4.0
 TAILGATING_PRICE, TAILGATING_SHARE = 150.0, 0.45  # From this share of the time gap.
+SQUEEZE_PRICE = 100.0
 LATE_BRAKING_PRICE = 0.25
 CUT_OFF_PRICE, CUT_OFF_SHARE = 400.0, 0.65  # From this share of the gap that the driver behind wants.
 SURPRISE_PRICE = 100.0
 
 # Once, at the lookahead.
 FUTURE_SHARE = 0.7  # Of the progress that is expected to be lost after it.
-PARKED_FORESIGHT = 6.0  # s. A parked car is soon passed, but slow traffic has company.
+PARKED_FORESIGHT = 8.0  # s. A parked car is soon passed, but slow traffic has company.
+IMPATIENCE = 45.0  # s more for one that the ego is already stuck behind
 OFF_TARGET_TIME = 8.0  # s
 GAP_PRICE = 3.5  # a metre from the chosen gap
 
@@ -50,6 +52,7 @@ def contact_price(
     aside: Vector,
     body: np.record,
     belief: float,
+    time: float,
     step: float,
     vehicle: Vehicle,
     habits: Habits,
@@ -66,10 +69,16 @@ def contact_price(
 
     harm = clip(car.speed, 0.5, 1.0) * (1.0 + 0.1 * absolute(closing) + minimum(overlap, 0.0 - side))
     collision = COLLISION_PRICE * belief * below(0.0, overlap) * below(side, 0.0) * harm
-    margin = habits.side_margin + min(abs(body.drift), 1.0)
-    tight = clip(1.0 - side / margin, 0.0, 1.0) * clip(overlap + 1.0, 0.0, 1.0)
+    tight = clip(1.0 - side / habits.side_margin, 0.0, 1.0) * clip(overlap + 1.0, 0.0, 1.0)
     passing = (CLOSE_PASS_PRICE + CLOSE_PASS_SPEED_PRICE * absolute(closing)) * tight * tight
-    return collision + passing * (0.5 + 0.5 * belief)
+    # A car that drifts towards the ego's path may go on doing so.
+    drift = abs(body.drift) * (max(min(time, 4.0) - body.drifts_for, 0.0) + 0.5) * (abs(body.drift) > WANDER)
+    squeeze = clip(drift - side, 0.0, 1.0) * below(aside * body.drift, 0.0) * below(0.0, overlap)
+    return (
+        collision
+        + SQUEEZE_PRICE * squeeze * clip(absolute(closing) - 1.0, 0.0, 5.0)
+        + passing * (0.5 + 0.5 * belief)
+    )
 
 
 @inlined
@@ -149,7 +158,7 @@ def _lanes_off_target(d: Vector, scene: Scene, course: Course) -> Vector:
 def final_price(
     car: Rollout, lane: Vector, world: Vector, time: float, scene: Scene, course: Course, habits: Habits
 ) -> Vector:
-    """What the end will cost after the lookahead. A lane counts only if the ego is in it and means to stay."""
+    """What the end will cost after the lookahead. A lane counts if the ego is in it and means to stay."""
     deficit = maximum(scene.target_speed - car.speed, 0.0)
     loss = deficit * (1.0 + 0.3 * deficit)  # While getting back up to speed.
     if math.isfinite(scene.target_offset):
@@ -167,7 +176,9 @@ def final_price(
         ahead, d = s - scene.ego[S] - car.s, d - scene.ego[D]
         aside = minimum(absolute(d - lane), absolute(d - car.d))
         leads = below(0.0, ahead) * below(aside, body.reach_across + 0.1) * below(world, body.rank + 0.5)
-        span = PARKED_FORESIGHT if body.standoff or body.id == PATH_END else scene.temper.foresight
+        span = PARKED_FORESIGHT if body.passable else scene.temper.foresight
+        if body.standoff and body.s - scene.ego[S] < body.reach_along + 3.0 * body.standoff:
+            span += IMPATIENCE * max(1.0 - scene.ego[V] / 6.0, 0.0)
         spare = ahead - (body.reach_along + habits.stop_gap + habits.time_gap * max(speed, 0.0))
         lost = (scene.target_speed - max(body.usual_speed, 0.0)) * span - spare
         loss = maximum(loss, lost * leads * (not body.follower))

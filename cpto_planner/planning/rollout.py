@@ -70,7 +70,7 @@ def roll_out(
     record: SingleArray,
     costs: SingleArray,
 ) -> None:
-    """`batch` is (gene, 16), with lanes relative to the ego. Fills `record` (time, Rollout, 16) and `costs`."""
+    """`batch` is (gene, 16), lanes relative to the ego. Fills `record` (time, Rollout, 16) and `costs`."""
     ego, jerk = scene.ego, scene.temper.jerk
     car = Rollout(splat(0.0), splat(ego[V]), splat(ego[A]), splat(0.0), splat(ego[SLOPE]), splat(ego[BEND]))
     cost, danger, settling = splat(0.0), splat(0.0), splat(scene.temper.settling)
@@ -218,7 +218,9 @@ def _meet_bodies(
             beside = clip(reach + 1.0 - absolute(aside), 0.0, 1.0)
             price += manners * present * merging * beside * cut_off_price(ahead, closing, speed, body)
         if s - first < body.reach_along + 8.0 + 40.0 * step:
-            price += present * contact_price(car, ahead, closing, aside, body, belief, step, vehicle, habits)
+            price += present * contact_price(
+                car, ahead, closing, aside, body, belief, time, step, vehicle, habits
+            )
         if s <= last:
             continue
 

@@ -104,7 +104,8 @@ def relevant_bodies(
         chosen[count] = bodies[order[count]]
         count += 1
     for i in range(count):
-        chosen[i].standoff = PULL_OUT_ROOM * _can_be_passed(chosen[i], chosen[:count], course)
+        chosen[i].standoff = PULL_OUT_ROOM * _has_free_side(chosen[i], chosen[:count], course, 0.0)
+        chosen[i].passable = _has_free_side(chosen[i], chosen[:count], course, 2.0 * PULL_OUT_ROOM)
     if course.length - ego[S] > 600.0:
         return count, order[:count]
     end = chosen[count]
@@ -116,27 +117,28 @@ def relevant_bodies(
     ) = 0.0
     end.existence, end.rank = 1.0, EVERYWHERE
     end.follower = end.parked = end.suspected = False
+    end.passable = True  # No other lane is better.
     return count + 1, order[:count]
 
 
 @inlined
-def _can_be_passed(body: np.record, bodies: np.ndarray, course: Course) -> bool:
-    """Whether it is parked, and nothing is parked beside it in some lane."""
+def _has_free_side(body: np.record, bodies: np.ndarray, course: Course, room: float) -> bool:
+    """Whether it is parked, and a lane beside it has nothing parked within `room` of its ends."""
     if not body.parked:
         return False
     for lane in course.lanes:
-        free = True
+        free = abs(lane - body.d) < body.reach_across + course.lane_width
         for other in bodies:
-            beside = other.parked and abs(other.s - body.s) < body.reach_along + 1.0
+            beside = other.parked and abs(other.s - body.s) < body.reach_along + room
             free &= not (beside and abs(other.d - lane) < other.reach_across)
-        if free and abs(lane - body.d) < body.reach_across + course.lane_width:
+        if free:
             return True
     return False
 
 
 @inlined
 def _distance(body: np.record, ego: Motion, course: Course, vehicle: Vehicle, habits: Habits) -> float:
-    """Infinite for what the ego cannot meet. Things in its own path count as much nearer."""
+    """Infinite for what the ego cannot meet. What is in its path comes first, and roadside clutter last."""
     end_s, _, _, end_d = predict(body, LOOKAHEAD)
     right, left = min(body.d, end_d), max(body.d, end_d)
     reach = body.reach_across - vehicle.half_width + habits.side_margin
@@ -148,4 +150,9 @@ def _distance(body: np.record, ego: Motion, course: Course, vehicle: Vehicle, ha
         return math.inf
     aside = max(right - ego[D], ego[D] - left) - body.reach_across
     ahead = body.s - ego[S] - (ego[V] - body.speed)
-    return abs(ahead) * (0.2 if aside < 0.2 else 1.0) + 2.0 * max(aside, 0.0)
+    blocks_a_lane = False
+    for lane in course.lanes:
+        blocks_a_lane |= right - body.reach_across < lane < left + body.reach_across
+    if aside < 0.2:
+        return 0.2 * abs(ahead)
+    return abs(ahead) + 2.0 * aside + (0.0 if blocks_a_lane else 100.0)

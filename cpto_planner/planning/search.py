@@ -85,14 +85,20 @@ def restart(search: Search, lanes: FloatArray, d: float) -> None:
 
 
 @compiled
-def evaluate(
+def roll_out_trials(
     search: Search, times: FloatArray, scene: Scene, course: Course, vehicle: Vehicle, habits: Habits
 ) -> None:
-    """Roll out the trials. Their costs include what the manoeuvres themselves cost."""
+    """Roll out the trials."""
     for i in range(LANES):
         for gene in range(GENES):
             search.batch[gene, i] = search.trials[i, gene] - scene.ego[D] * (gene < LANE + LEGS)
     roll_out(search.batch, times, scene, course, vehicle, habits, search.record, search.costs)
+
+
+@compiled
+def _evaluate(search: Search, scene: Scene, course: Course, vehicle: Vehicle, habits: Habits) -> None:
+    """The trials' costs, with what the manoeuvres themselves cost."""
+    roll_out_trials(search, SEARCH_TIMES, scene, course, vehicle, habits)
     holds_others_up = False
     for body in scene.bodies:
         holds_others_up |= body.follower and not math.isfinite(scene.target_offset)
@@ -141,7 +147,7 @@ def improve(
 ) -> None:
     """Leave the manoeuvre to drive in `best[DRIVEN]`. With no `batches`, only plain ones are tried."""
     _offer_plain(search, scene, course, batches > 0)
-    evaluate(search, SEARCH_TIMES, scene, course, vehicle, habits)
+    _evaluate(search, scene, course, vehicle, habits)
     search.best_cost[:] = math.inf
     search.best_cost[DRIVEN] = search.costs[TOTAL, DRIVEN] - STUBBORNNESS
     in_danger = search.costs[DANGER, DRIVEN] > ALARM
@@ -150,13 +156,13 @@ def improve(
         if search.best_cost[DRIVEN] < 0.5:
             break
         _offer_variations(search, scene, course, vehicle, batch < batches // 3, in_danger)
-        evaluate(search, SEARCH_TIMES, scene, course, vehicle, habits)
+        _evaluate(search, scene, course, vehicle, habits)
         _keep_better(search, course)
 
 
 @inlined
 def _offer_plain(search: Search, scene: Scene, course: Course, remembered: bool) -> None:
-    """Last cycle's best, and for this lane and each neighbour: go there, briskly, cautiously, or stop there."""
+    """Last cycle's best, and for this lane and each neighbour: go there, briskly, cautiously, or stop."""
     under_way, lanes = search.best[DRIVEN], course.lanes
     lane = nearest_lane(lanes, under_way[LANE])
     for i in range(LANES):

@@ -19,7 +19,8 @@ JAM_SPEED, FLOW_SPEED = 5.0, 6.5  # m/s
 JAM_FORESIGHT, FLOW_FORESIGHT = 8.0, 35.0  # s. In a jam, the faster lane soon is the slower one.
 JAM_SURGE, FLOW_SURGE, TOLD_SURGE = 1.0, 0.6, 0.2  # m/s². A lane change on orders must find a gap in the end.
 JAM_PRICE = 50.0  # m more for a lane change in a jam
-# m more while the picture is incomplete: the lead's braking is not known yet, or the planner has just been
+# m more while the picture is incomplete: the lead's braking is not known yet, a car is on the
+# ego's bumper, or the planner has just been
 # engaged in slow traffic and has not seen the road behind.
 UNSURE_PRICE = 150.0
 SURE_AFTER = 60.0  # m
@@ -48,7 +49,8 @@ def take_temper(
 
     neighbours, total_speed, unsure = 0, 0.0, 0.0
     for body in bodies:
-        unsure = max(unsure, 1.0 * body.suspected)
+        touching = body.follower and ego[S] - body.s < body.reach_along + 1.0
+        unsure = max(unsure, 1.0 * body.suspected, 3.0 * touching)
         if abs(body.s - ego[S]) < NEIGHBOURHOOD and not body.parked:
             neighbours, total_speed = neighbours + 1, total_speed + body.speed
     company = min(neighbours / 2, 1.0)
