@@ -101,6 +101,22 @@ MANOEUVRES = {
         Scene([car(25, 0, 12), car(27, 3.75, 12.1)], TWO_LANES, 25),
         lambda d: abs(d.y).max() < 0.1,
     ),
+    "stays behind a car that is barely slower": (
+        Scene([car(30, 0, 14.5)], TWO_LANES, 25),
+        lambda d: abs(d.y).max() < 0.1,
+    ),
+    "keeps out of a dead end between parked cars": (
+        Scene([car(62, 3.75), car(78), car(89, -3.75)], ego=EgoState(0.0, -3.75, speed=15.0)),
+        lambda d: d.x[-1] > 150,
+    ),
+    "does not squeeze past a car on the side that it drifts to": (
+        Scene([car(14, -0.4, 6, drift=(-1, 9, 4.1))], TWO_LANES, ego=EgoState(0.0, 0.0, speed=6.0)),
+        lambda d: d.x[-1] > 100,
+    ),
+    "brakes at once for a slower lead that it has only just seen": (
+        Scene([car(27, 0, 15, change=(0, -4, 0), during=(0.8, 99))], ONE_LANE, 10),
+        lambda d: d.at(1.0).acceleration < -0.8 and d.gap().min() > 1,
+    ),
     "does not hop lanes in a jam": (
         Scene(
             queue(0, 3, 10, 60, 10) + queue(3.75, 3.6, -40, 60, 25),

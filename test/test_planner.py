@@ -1,6 +1,8 @@
 """The promises of `plan()`: its answer's form, tracks, the tree, the check and the fallback."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -67,6 +69,23 @@ def test_warming_up_leaves_no_trace():
     warm, obstacles = planner_on(), [Obstacle(x=50, y=0)]
     warm.warm_up()
     assert np.array_equal(*(table(p.plan(0, EGO, obstacles).command) for p in (warm, planner_on())))
+
+
+def test_nothing_is_left_to_compile_after_warming_up():
+    script = """
+from numba.core import event
+from cpto_planner import *
+planner = Planner(Road.straight())
+planner.warm_up()
+with event.install_recorder("numba:compiler_lock") as recorder:
+    for step in range(6):
+        obstacles = [None, [], [Obstacle(x=9, y=0)]][step % 3]
+        ego = EgoState(1.5 * step, 0, 3 * (step == 4), 15)
+        planner.plan(0.1 * step, ego, obstacles, 15, step % 2 or None)
+        planner.set_road(Road.along([(-50, 0), (100, 0), (200, step)]))
+print(len(recorder.buffer))
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "0\n"
 
 
 def test_far_from_the_origin_it_drives_the_same():

@@ -86,8 +86,7 @@ class PlannerConfig:
     def preset(cls, name: str, **overrides: Any) -> "PlannerConfig":
         if name not in PRESETS:
             raise ValueError(f"preset must be one of {', '.join(PRESETS)}, not {name!r}")
-        refuse_unknown(overrides, parameters_of(cls))
-        return cls(**(PRESETS[name] | overrides))
+        return cls().replace(**(PRESETS[name] | overrides))
 
     def replace(self, **changes: Any) -> "PlannerConfig":
         refuse_unknown(changes, parameters_of(PlannerConfig))

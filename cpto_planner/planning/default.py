@@ -35,7 +35,7 @@ class DefaultStrategy(Strategy):
         self._habits, self._course = Habits.of(config), Course.of(road, self.vehicle)
         self._tracker, self._search = Tracker(config), Search.empty(config.horizon_steps)
         self._bodies, self._relevant = np.zeros(64, BODY), np.zeros(MAX_BODIES, BODY)
-        self._times = config.dt * np.arange(config.horizon_steps + 1)
+        self._times = np.arange(config.horizon_steps + 1, dtype=np.float64) * config.dt
         self._trunk = max(config.consensus_steps, 1)
         self.reset()
 

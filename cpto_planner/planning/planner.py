@@ -89,10 +89,13 @@ class Planner:
         """Compile, or load from the cache, all that a cycle can need. Forgets earlier cycles."""
         road, lane = self.road, self.road.lane_centers[0]
         self.reset()
-        self.set_road(Road.along([[0.0, 0.0], [200.0, 0.0]], road.lane_centers, road.lane_width))
+        path = Road.along([[0.0, 0.0], [200.0, 0.0]], road.lane_centers, road.lane_width)
         ego = EgoState(10.0, lane, speed=10.0)
         for step, gap in enumerate((60.0, 6.0)):
-            plan = self.plan(step * self.config.dt, ego, [Obstacle(id=step, x=ego.x + gap, y=lane)])
+            self.set_road(path)
+            plan = self.plan(
+                step * self.config.dt, ego, [Obstacle(id=step, x=ego.x + gap, y=lane)], target_lane=0
+            )
             ego = plan.command.state(1)
         self.stop(2 * self.config.dt, ego, "warming up")
         self.set_road(road)

@@ -26,9 +26,10 @@ CUT_OFF_PRICE, CUT_OFF_SHARE = 400.0, 0.65  # From this share of the gap that th
 SURPRISE_PRICE = 100.0
 
 # Once, at the lookahead.
-FUTURE_SHARE = 0.7  # Of the progress that is expected to be lost after it.
-PARKED_FORESIGHT = 8.0  # s. A parked car is soon passed, but slow traffic has company.
+FUTURE_SHARE = 0.8  # Of the progress that is expected to be lost after it.
+PARKED_FORESIGHT = 6.0  # s. A parked car is soon passed, but slow traffic has company.
 IMPATIENCE = 45.0  # s more for one that the ego is already stuck behind
+MUCH_SLOWER = 7.0  # m/s. A lead that is only a little slow is not worth a lane change.
 OFF_TARGET_TIME = 8.0  # s
 GAP_PRICE = 3.5  # a metre from the chosen gap
 
@@ -180,6 +181,7 @@ def final_price(
         if body.standoff and body.s - scene.ego[S] < body.reach_along + 3.0 * body.standoff:
             span += IMPATIENCE * max(1.0 - scene.ego[V] / 6.0, 0.0)
         spare = ahead - (body.reach_along + habits.stop_gap + habits.time_gap * max(speed, 0.0))
-        lost = (scene.target_speed - max(body.usual_speed, 0.0)) * span - spare
+        slower = scene.target_speed - max(body.usual_speed, 0.0)
+        lost = slower * min(abs(slower) / MUCH_SLOWER, 1.25) * span - spare
         loss = maximum(loss, lost * leads * (not body.follower))
     return FUTURE_SHARE * loss

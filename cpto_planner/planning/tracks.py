@@ -81,7 +81,13 @@ class Tracker:
             self._table = np.concatenate([self._table, np.zeros(self._count + len(reports), TRACK)])
         fresh = reports is not None
         self._count = _update(
-            self._table, self._count, reports if fresh else _NO_REPORTS, fresh, elapsed, ego, self._sensor
+            self._table,
+            self._count,
+            _NO_REPORTS if reports is None else reports,
+            fresh,
+            elapsed,
+            ego,
+            self._sensor,
         )
         return self.tracks
 

@@ -57,15 +57,17 @@ class Iterate(NamedTuple):
 
 def empty_iterate(candidates: int, obstacles: int, steps: int) -> Iterate:
     width = padded(steps)
-    return Iterate(
-        aligned((candidates + 1, 3, LANES)),
-        *(aligned((candidates + 1, CHANNELS, width)) for _ in range(2)),
-        aligned((candidates, 3, LANES)),
-        *(aligned((candidates, CHANNELS, width)) for _ in range(3)),
-        aligned((candidates, width)),
-        aligned((candidates, obstacles, width)),
-        aligned((candidates, obstacles, LANES + width)),
-        aligned((candidates, 4, LANES)),
+    return Iterate._make(
+        [
+            aligned((candidates + 1, 3, LANES)),
+            *(aligned((candidates + 1, CHANNELS, width)) for _ in range(2)),
+            aligned((candidates, 3, LANES)),
+            *(aligned((candidates, CHANNELS, width)) for _ in range(3)),
+            aligned((candidates, width)),
+            aligned((candidates, obstacles, width)),
+            aligned((candidates, obstacles, LANES + width)),
+            aligned((candidates, 4, LANES)),
+        ]
     )
 
 
