@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scenes import ONE_LANE, TWO_LANES, Drive, Scene, car
 
-from cpto_planner import EgoState
+from cpto_planner import EgoState, Planner
+from cpto_planner.sim import ScenarioOptions, make_scenario, run
 
 TRUCK = {"length": 18.0, "width": 2.6}
 MOTORCYCLE = {"length": 2.2, "width": 0.8}
@@ -232,3 +233,11 @@ def test_it(title):
     assert not drive.collided
     drive.assert_within_limits()
     assert outcome(drive)
+
+
+@pytest.mark.parametrize("seed", [6, 8, 30])
+def test_a_lane_beyond_the_sensors_reach_is_not_taken_for_free(seed):
+    scenario = make_scenario("blocked", seed, ScenarioOptions(steps=160))
+    metrics = run(scenario, Planner(scenario.road, scenario.planner_config()))
+    assert metrics["lane_changes"] == 0
+    assert metrics["heading_at_rest"] < 0.03

@@ -66,8 +66,8 @@ def forecast(
         body.doubt_across = math.sqrt(max(track.covariance[ACROSS, 0, 0], 0.0))
         _forecast_along(body, track, ego)
         _forecast_across(body, track, lanes)
-        body.usual_speed = track.usual_speed
         body.parked = abs(body.s - track.first_s) < 4.0 and abs(body.speed) < 0.5
+        body.usual_speed = 0.0 if body.parked else track.usual_speed
         proven = body.speed > 2.0 and (body.s - track.first_s > PROVEN_BY or _is_just_ahead(body, ego))
         body.existence, body.rank = 1.0 if proven and track.reported >= 0.5 else track.existence, EVERYWHERE
         body.follower = track.follower = _follows(body, track.follower, ego)

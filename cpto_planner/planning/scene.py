@@ -17,6 +17,7 @@ MAX_BODIES = 32  # In the search. The check sees all.
 LOOKAHEAD = 6.4  # s
 BEND_SHARE = 0.6  # Of the lateral limit that a bend may take; the rest is for steering round things.
 BEND_BRAKING = 1.2  # m/s² when slowing for a bend
+SEEN_SIDEWAYS = 9.5  # m. A lane farther off may look free only because no sensor covers it.
 PULL_OUT_ROOM = 5.0  # m more to leave behind a parked car, as the ego cannot reverse
 PATH_END = -1.0  # The id of the wall at the path's end. Real ids are not negative.
 
@@ -104,8 +105,8 @@ def relevant_bodies(
         chosen[count] = bodies[order[count]]
         count += 1
     for i in range(count):
-        chosen[i].standoff = PULL_OUT_ROOM * _has_free_side(chosen[i], chosen[:count], course, 0.0)
-        chosen[i].passable = _has_free_side(chosen[i], chosen[:count], course, 2.0 * PULL_OUT_ROOM)
+        chosen[i].standoff = PULL_OUT_ROOM * _has_free_side(chosen[i], chosen[:count], course, ego[D], 0.0)
+        chosen[i].passable = _has_free_side(chosen[i], chosen[:count], course, ego[D], 2.0 * PULL_OUT_ROOM)
     if course.length - ego[S] > 600.0:
         return count, order[:count]
     end = chosen[count]
@@ -122,12 +123,14 @@ def relevant_bodies(
 
 
 @inlined
-def _has_free_side(body: np.record, bodies: np.ndarray, course: Course, room: float) -> bool:
+def _has_free_side(body: np.record, bodies: np.ndarray, course: Course, ego_d: float, room: float) -> bool:
     """Whether it is parked, and a lane beside it has nothing parked within `room` of its ends."""
     if not body.parked:
         return False
     for lane in course.lanes:
-        free = abs(lane - body.d) < body.reach_across + course.lane_width
+        free = (
+            abs(lane - body.d) < body.reach_across + course.lane_width and abs(lane - ego_d) < SEEN_SIDEWAYS
+        )
         for other in bodies:
             beside = other.parked and abs(other.s - body.s) < body.reach_along + room
             free &= not (beside and abs(other.d - lane) < other.reach_across)

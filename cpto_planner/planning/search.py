@@ -33,7 +33,7 @@ from cpto_planner.planning.manoeuvre import (
 )
 from cpto_planner.planning.motion import D, V, Vehicle
 from cpto_planner.planning.rollout import DANGER, TOTAL, roll_out
-from cpto_planner.planning.scene import Course, Habits, Scene
+from cpto_planner.planning.scene import SEEN_SIDEWAYS, Course, Habits, Scene
 from cpto_planner.solver.simd import LANES, SingleArray, aligned
 
 # Fine where it decides the command, coarse where it only looks ahead.
@@ -44,7 +44,6 @@ DRIVEN, NICHES = 0, 4
 BATCHES = 30
 SECOND_LOOK = 0.5  # s. A new idea waits this long if it can: the next reports may show that lane taken too.
 ESCAPE_SPEED = 5.0  # m/s above the target speed, to get out of harm's way
-SEEN_SIDEWAYS = 9.5  # m. A lane farther off may look free only because no sensor covers it.
 ABORT_SHARE = 0.7  # Of a lane change's price.
 RUDENESS = 5.0  # Slowing down without need is this much worse with a car behind.
 
