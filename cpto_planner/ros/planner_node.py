@@ -9,7 +9,7 @@ from cpto_planner.ros.base_node import BaseNode
 from cpto_planner.ros.cycle import Tick
 from cpto_planner.ros.health import Level
 from cpto_planner.ros.markers import MARKER_ARRAY, MARKERS, plan_markers
-from cpto_planner.ros.messages import installed_message_class
+from cpto_planner.ros.messages import NANOSECONDS, installed_message_class
 from cpto_planner.ros.precompile import ready_cycle
 from cpto_planner.ros.settings import FIXED_AT_START, Configuration, node_parameters
 from cpto_planner.ros.subscriptions import (
@@ -22,7 +22,7 @@ from cpto_planner.ros.subscriptions import (
 )
 from cpto_planner.ros.transforms import transform_lookup
 
-LOG_PERIOD = 2.0  # s of wall time between two lines about the same state.
+LOG_PERIOD = 2.0  # s between two lines about the same state.
 
 
 class PlannerNode(BaseNode):
@@ -105,8 +105,8 @@ class PlannerNode(BaseNode):
         level, message, when = self._logged
         if tick.message == message or tick.level == level == Level.OK:
             return
-        if monotonic() - when >= LOG_PERIOD or tick.level > level:
-            self._logged = tick.level, tick.message, monotonic()
+        if abs(tick.stamp - when) >= LOG_PERIOD * NANOSECONDS or tick.level > level:
+            self._logged = tick.level, tick.message, tick.stamp
             if tick.level == Level.OK:
                 self.get_logger().info("Driving.")
             else:
