@@ -118,6 +118,10 @@ MANOEUVRES = {
         Scene([car(27, 0, 15, change=(0, -4, 0), during=(0.8, 99))], ONE_LANE, 10),
         lambda d: d.at(1.0).acceleration < -0.8 and d.gap().min() > 1,
     ),
+    "does not dive into a gap that is too short, whatever it gains": (
+        Scene([car(14, 0, 7), *queue(3.75, 6.5, -42, 3, 15)], TWO_LANES, 40, EgoState(0.0, 0.0, speed=7.0)),
+        lambda d: gap_when_merging(d, 4) > 3.5 and d.gap()[d.y < 1.8].min() > 1.5 and d.speed[-1] > 14,
+    ),
     "does not hop lanes in a jam": (
         Scene(
             queue(0, 3, 10, 60, 10) + queue(3.75, 3.6, -40, 60, 25),

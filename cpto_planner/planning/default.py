@@ -7,16 +7,16 @@ import numpy as np
 from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.plan import PlanStatus
 from cpto_planner.model.road import Road
-from cpto_planner.model.state import FloatArray
-from cpto_planner.planning.check import CLEAR, Verdict, check
+from cpto_planner.planning.check import CLEAR
 from cpto_planner.planning.configurations import plan_configurations, rank_threats
-from cpto_planner.planning.explanation import describe_objects, name_of, what_holds_up
-from cpto_planner.planning.following import follow, stop_in_lane
+from cpto_planner.planning.explanation import describe_objects, what_holds_up
+from cpto_planner.planning.following import follow
 from cpto_planner.planning.formulation import MAX_ELLIPSES, formulate, solver_settings
 from cpto_planner.planning.gaps import ANYWHERE, choose_gap
 from cpto_planner.planning.manoeuvre import LANE, LEGS, age
 from cpto_planner.planning.motion import SLOPE, D, Motion, S, V
 from cpto_planner.planning.prediction import BODY, forecast
+from cpto_planner.planning.safeguard import Safeguard
 from cpto_planner.planning.scene import MAX_BODIES, Course, Habits, Scene, relevant_bodies
 from cpto_planner.planning.search import BATCHES, DRIVEN, Search, improve, restart
 from cpto_planner.planning.strategy import Proposal, Situation, Strategy
@@ -25,7 +25,7 @@ from cpto_planner.planning.tracks import Tracker
 from cpto_planner.solver.admm import Solver
 
 OFF_COURSE = 1.5  # m from the last plan, beyond which its manoeuvre means nothing
-UNCONVERGED = 0.5  # A residual that deserves a mention even though the check passed.
+CROWD = 16  # With more bodies than this the search tries fewer manoeuvres, so that its time stays even.
 
 
 class DefaultStrategy(Strategy):
@@ -36,14 +36,12 @@ class DefaultStrategy(Strategy):
         self._tracker, self._search = Tracker(config), Search.empty(config.horizon_steps)
         self._bodies, self._relevant = np.zeros(64, BODY), np.zeros(MAX_BODIES, BODY)
         self._times = np.arange(config.horizon_steps + 1, dtype=np.float64) * config.dt
-        self._trunk = max(config.consensus_steps, 1)
         self.reset()
 
     def reset(self) -> None:
         self._tracker.reset()
-
         self._last: tuple[float, Motion] | None = None
-        self._checked: tuple[float, FloatArray] | None = None
+        self._safeguard = Safeguard(self.road, self.config)
 
     def set_road(self, road: Road, old_ego: Motion | None, ego: Motion | None) -> None:
         old_road, self.road, self._course = self.road, road, Course.of(road, self.vehicle)
@@ -53,7 +51,7 @@ class DefaultStrategy(Strategy):
         lanes, legs = self._course.lanes, self._search.best[:, LANE : LANE + LEGS]
         legs[:] = lanes[np.abs(legs[..., None] + ego[D] - old_ego[D] - lanes).argmin(axis=-1)]
         self._memory[ENGAGED_AT] += ego[S] - old_ego[S]
-        self._last, self._checked = (self._last[0], ego), None
+        self._last, self._safeguard = (self._last[0], ego), Safeguard(road, self.config)
         return None
 
     def propose(self, situation: Situation) -> Proposal:
@@ -87,18 +85,12 @@ class DefaultStrategy(Strategy):
         if lane is None:
             return Scene(ego, bodies, speed, math.nan, ANYWHERE, temper)
         offset = self.road.lane_centers[lane]
-        return Scene(
-            ego,
-            bodies,
-            speed,
-            offset,
-            choose_gap(bodies, ego, offset, speed, self._course, self._habits),
-            temper,
-        )
+        gap = choose_gap(bodies, ego, offset, speed, self._course, self._habits)
+        return Scene(ego, bodies, speed, offset, gap, temper)
 
     def _find_manoeuvre(self, time: float, scene: Scene) -> None:
         ego, last, self._last = scene.ego, self._last, (time, scene.ego)
-        batches = BATCHES * min(16, 16 * 16 // max(len(scene.bodies), 1)) // 16
+        batches = BATCHES * (CROWD**2 // max(len(scene.bodies), CROWD)) // CROWD
         if last is None or time - last[0] > 1.0 or abs(ego[D] - last[1][D]) > OFF_COURSE:
             restart(self._search, self._course.lanes, ego[D] + 0.8 * ego[V] * ego[SLOPE])
             batches *= 2
@@ -125,78 +117,13 @@ class DefaultStrategy(Strategy):
             motions, 0, PlanStatus.OK, reason, iterations, max(residuals), tuple(weights[:count].tolist())
         )
 
-    def _check(self, motions: FloatArray, bodies: np.ndarray) -> Verdict:
-        return check(
-            self.road.line, self.vehicle, motions, bodies, self._course.right_edge, self._course.left_edge
-        )
-
     def _verify(self, proposal: Proposal, situation: Situation, scene: Scene, bodies: np.ndarray) -> None:
-        """Accept the solver's command, with or without a reservation, or replace it."""
-        verdict = self._check(proposal.motions[0], bodies)
+        verdict = self._safeguard.check(proposal.motions[0], bodies)
         if verdict.contact != CLEAR and len(proposal.motions) > 1:
             # The compromise may have cost the densest world too much. Serve it alone.
             alone = self._solve(scene, 1)
-            if (retried := self._check(alone.motions[0], bodies)).contact > verdict.contact:
+            if (retried := self._safeguard.check(alone.motions[0], bodies)).contact > verdict.contact:
                 proposal.motions, proposal.weights, verdict = alone.motions, alone.weights, retried
-                proposal.iterations, proposal.residual = (
-                    proposal.iterations + alone.iterations,
-                    alone.residual,
-                )
-        if verdict.contact == CLEAR and verdict.breach > self._trunk:
-            self._checked = situation.time, proposal.motions[0]
-            if verdict.rear_contact != CLEAR:
-                proposal.status, proposal.reason = PlanStatus.DEGRADED, "a car behind must brake for the ego"
-            elif proposal.residual > UNCONVERGED:
-                proposal.status = PlanStatus.DEGRADED
-                proposal.reason = (
-                    f"the solver did not converge, but its plan passed the check; {proposal.reason}"
-                )
-            return
-        trouble = "would leave the road or pass a limit"
-        if verdict.contact != CLEAR:
-            trouble = (
-                f"would touch {name_of(bodies[verdict.culprit])} in {verdict.contact * self.config.dt:.1f} s"
-            )
-        self._fall_back(proposal, situation, bodies, verdict, f"the plan {trouble}")
-
-    def _fall_back(
-        self, proposal: Proposal, situation: Situation, bodies: np.ndarray, verdict: Verdict, trouble: str
-    ) -> None:
-        proposal.status = PlanStatus.DEGRADED
-        if min(verdict.contact, verdict.breach) > self._trunk:
-            later_stop = self._then_stop(proposal.motions[0, : self._trunk + 1])
-            if self._check(later_stop, bodies).contact == CLEAR:
-                proposal.reason = f"{trouble}, but there is room to stop after the command"
-                return
-        options = [(self._then_stop(np.array([situation.ego])), "stopping in lane")]
-        if (last := self._last_checked(situation)) is not None:
-            options.insert(0, (last, "keeping to the last checked plan"))
-        ahead = verdict.contact != CLEAR and bodies[verdict.culprit]["s"] > situation.ego[S]
-        verdicts = [self._check(motions, bodies) for motions, _ in options]
-        for (motions, action), other in zip(options, verdicts, strict=True):
-            passes = other.contact == CLEAR and other.breach > self._trunk
-            if passes or (other is verdicts[-1] and ahead and other.contact >= verdict.contact):
-                proposal.motions, proposal.weights = motions[None], (1.0,)
-                proposal.status, proposal.reason = PlanStatus.FALLBACK, f"{trouble}: {action}"
-                return
-        proposal.reason = f"{trouble}, and stopping would be no better"
-
-    def _then_stop(self, motions: FloatArray) -> FloatArray:
-        """`motions`, continued to the horizon by a stop."""
-        steps = self.config.horizon_steps + 1 - len(motions)
-        stop = stop_in_lane(
-            self.road.line, self.vehicle, tuple(motions[-1].tolist()), self._course.lanes, steps
-        )
-        return np.concatenate([motions[:-1], stop])
-
-    def _last_checked(self, situation: Situation) -> FloatArray | None:
-        """What is left of it, if the ego is still on it."""
-        if self._checked is None:
-            return None
-        time, motions = self._checked
-        step = round((situation.time - time) / self.config.dt)
-        if not 0 < step < len(motions) - self._trunk or not np.allclose(
-            motions[step], situation.ego, 0, 1e-6
-        ):
-            return None
-        return self._then_stop(motions[step:])
+                proposal.iterations += alone.iterations
+                proposal.residual = alone.residual
+        self._safeguard.settle(proposal, verdict, situation, bodies)

@@ -23,6 +23,7 @@ TAILGATING_PRICE, TAILGATING_SHARE = 150.0, 0.45  # From this share of the time 
 SQUEEZE_PRICE = 100.0
 LATE_BRAKING_PRICE = 0.25
 CUT_OFF_PRICE, CUT_OFF_SHARE = 400.0, 0.65  # From this share of the gap that the driver behind wants.
+RECKLESS_PRICE = 8000.0
 SURPRISE_PRICE = 100.0
 
 # Once, at the lookahead.
@@ -101,13 +102,20 @@ def cut_off_price(ahead: Vector, closing: Vector, speed: float, body: np.record)
     """For merging into the gap that the driver behind wants, as the Intelligent Driver Model reckons it."""
     wanted = 2.0 + speed * maximum(1.0 - closing / 3.46, 0.3)
     gap = 0.0 - ahead - body.reach_along
-    return CUT_OFF_PRICE * clip(1.0 - gap / (CUT_OFF_SHARE * wanted), 0.0, 1.0) * below(ahead, 0.0)
+    close = clip(1.0 - gap / (CUT_OFF_SHARE * wanted), 0.0, 1.0)
+    return (CUT_OFF_PRICE * close + _reckless(close - 0.1)) * below(ahead, 0.0)
 
 
 @inlined
 def tailgating_price(gap: Vector, speed: Vector, habits: Habits) -> Vector:
     close = clip(1.0 - gap / (0.5 * habits.stop_gap + TAILGATING_SHARE * habits.time_gap * speed), 0.0, 1.0)
-    return TAILGATING_PRICE * close * close
+    return TAILGATING_PRICE * close * close + _reckless(close - 0.55)
+
+
+@inlined
+def _reckless(excess: Vector) -> Vector:
+    """A gap may be trimmed for progress. Past that, no gain is worth it."""
+    return RECKLESS_PRICE * excess * maximum(excess, 0.0)
 
 
 @inlined

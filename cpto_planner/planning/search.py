@@ -41,7 +41,7 @@ SEARCH_TIMES = np.concatenate([np.arange(0.0, 3.9, 0.2), np.arange(4.0, 6.5, 0.3
 # The manoeuvre being driven, then the best that first goes right, stays, or goes left. A rival is kept
 # while it is still behind, so that it can be refined over several cycles.
 DRIVEN, NICHES = 0, 4
-BATCHES = 30
+BATCHES = 42
 SECOND_LOOK = 0.5  # s. A new idea waits this long if it can: the next reports may show that lane taken too.
 ESCAPE_SPEED = 5.0  # m/s above the target speed, to get out of harm's way
 ABORT_SHARE = 0.7  # Of a lane change's price.

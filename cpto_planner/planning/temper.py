@@ -15,9 +15,9 @@ HARD_BRAKING = 1.25  # Times the comfortable deceleration.
 HURRY_TIME = 8.0  # s after hard braking in which the ego gets going briskly: the traffic behind is closing
 SETTLING_TIME, SIDEWAYS_SPEED = 3.0, 0.35  # s after moving sideways at this m/s until others have seen it
 NEIGHBOURHOOD = 40.0  # m
-JAM_SPEED, FLOW_SPEED = 5.0, 6.5  # m/s
+JAM_SPEED, FLOW_SPEED = 4.8, 6.0  # m/s
 JAM_FORESIGHT, FLOW_FORESIGHT = 6.0, 36.0  # s. In a jam, the faster lane soon is the slower one.
-JAM_SURGE, FLOW_SURGE = 1.0, 0.4  # m/s²
+JAM_SURGE, FLOW_SURGE = 1.0, 0.3  # m/s²
 TOLD_SURGE = 0.2  # A lane change on orders must find a gap in the end.
 JAM_PRICE = 50.0  # m more for a lane change in a jam
 # m more while the picture is incomplete: the lead may be braking, a car is on the ego's bumper, or the
