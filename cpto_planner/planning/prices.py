@@ -16,7 +16,7 @@ ACCELERATION_PRICE, BRAKING_PRICE, JERK_PRICE = 0.15, 0.5, 0.1
 LATERAL_PRICE, LATERAL_JERK_PRICE = 0.3, 0.15
 
 OFF_CENTRE_PRICE, OFF_ROAD_PRICE = 1.5, 400.0  # a metre
-OFF_TARGET_PRICE = 12.0  # a lane
+OFF_TARGET_PRICE = 5.0  # a lane
 COLLISION_PRICE = 3000.0
 CLOSE_PASS_PRICE, CLOSE_PASS_SPEED_PRICE = 15.0, 4.0
 TAILGATING_PRICE, TAILGATING_SHARE = 150.0, 0.45  # From this share of the time gap.
@@ -31,7 +31,7 @@ FUTURE_SHARE = 0.8  # Of the progress that is expected to be lost after it.
 PARKED_FORESIGHT = 6.0  # s. A parked car is soon passed, but slow traffic has company.
 IMPATIENCE = 45.0  # s more for one that the ego is already stuck behind
 MUCH_SLOWER = 7.0  # m/s. A lead that is only a little slow is not worth a lane change.
-OFF_TARGET_TIME = 8.0  # s
+OFF_TARGET_TIME = 22.0  # s
 GAP_PRICE = 3.5  # a metre from the chosen gap
 
 
