@@ -25,7 +25,7 @@ from cpto_planner.solver.structure import SolverSettings, Structure, build_struc
 PRIMAL, DUAL, CONSENSUS, VIOLATION = range(4)
 # The curves creep when the penalties are stiff, so a small step is weaker evidence than a small violation.
 DUAL_SCALE = 10.0
-THREADS_FROM = 4000  # Candidates times steps. Below it, waking the threads costs more than they save.
+THREADS_FROM = 400  # Candidates times steps. Below it, waking the threads costs more than they save.
 
 
 class SolverStatus(IntEnum):
@@ -64,13 +64,15 @@ class Solver:
 
     def run(self, count: int, max_iterations: int, tolerance: float) -> "Outcome":
         """The lean call: solve for the first `count` candidates, and leave the result in `iterate`."""
-        return self._kernel(count, None)(
+        return self._kernel(None)(
             self.structure, self.problem, self.iterate, count, max_iterations, tolerance, False
         )
 
-    def _kernel(self, count: int, threads: bool | None) -> Callable[..., "Outcome"]:
+    def _kernel(self, threads: bool | None) -> Callable[..., "Outcome"]:
         if threads is None:
-            threads = count * self.settings.steps >= THREADS_FROM and numba.get_num_threads() > 1
+            # By the full size, so that a first call compiles the only kernel that later ones need.
+            size = len(self.problem.weight) * self.settings.steps
+            threads = size >= THREADS_FROM and numba.get_num_threads() > 1
         return solve_on_threads if threads else solve_on_one_core
 
     def solve(
@@ -78,7 +80,7 @@ class Solver:
     ) -> Solution:
         """`tolerance` 0 forces every iteration. `warm` starts from the last multipliers, one step on."""
         count, end = len(self.problem.weight), self.settings.steps + 1
-        run = self._kernel(count, threads)
+        run = self._kernel(threads)
         status, iterations, primal, dual, consensus = run(
             self.structure, self.problem, self.iterate, count, max_iterations, float(tolerance), warm
         )
