@@ -30,7 +30,8 @@ def what_holds_up(scene: Scene, motions: FloatArray, course: Course, habits: Hab
         return "stopping at the path's end"
     gap = body["s"] - body["reach_along"] - scene.ego[S]
     doubt = f", which may not exist ({body['existence']:.0%})" if body["rank"] != EVERYWHERE else ""
-    return f"held up by {name_of(body)}, {gap:.1f} m ahead{doubt}"
+    where = f"{gap:.1f} m ahead" if gap > 0 else "alongside"
+    return f"held up by {name_of(body)}, {where}{doubt}"
 
 
 @compiled
