@@ -5,14 +5,11 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .output import check_writable, note, print_json, print_table, progress_bar
-
-if TYPE_CHECKING:
-    from ..sim.ngsim import RecordedTraffic
 
 _SELECTION = ("site", "period", "window", "unit")
 
@@ -58,17 +55,6 @@ def selection_flags(args: argparse.Namespace) -> list[str]:
     if args.window is not None:
         chosen["window"] = ":".join(repr(end) if math.isfinite(end) else "" for end in args.window)
     return [f"--{name}={value}" for name, value in chosen.items()]
-
-
-def load_selected_traffic(path: Path, args: argparse.Namespace) -> "RecordedTraffic":
-    """Load with a progress bar, and print the reader's warnings."""
-    from ..sim.ngsim import load_traffic
-
-    with _reading(path) as progress:
-        traffic = load_traffic(path, progress=progress, **selection(args))
-    for warning in traffic.warnings:
-        note(f"warning: {warning}")
-    return traffic
 
 
 def run(args: argparse.Namespace) -> int:

@@ -19,6 +19,7 @@ from cpto_planner.model.state import (
 )
 from cpto_planner.planning.following import stop_in_lane
 from cpto_planner.planning.frames import objects_in_map, objects_in_road, trajectories_in_map
+from cpto_planner.planning.motion import D
 from cpto_planner.planning.start import Start, StartTracker
 from cpto_planner.planning.strategy import Proposal, Situation, Strategy
 
@@ -108,7 +109,7 @@ class Planner:
         return start
 
     def _stop(self, began: float, time: float, start: Start, reason: str) -> Plan:
-        lanes = np.array([start.motion[3]] if start.unplannable else self.road.lane_centers)
+        lanes = np.array([start.motion[D]] if start.unplannable else self.road.lane_centers)
         motions = stop_in_lane(
             start.line, self._strategy.vehicle, start.motion, lanes, self.config.horizon_steps
         )
@@ -149,7 +150,7 @@ class Planner:
         lanes = len(self.road.lane_centers)
         if not isinstance(lane, numbers.Real) or lane not in range(lanes):
             raise ValueError(f"target_lane must be None or a lane from 0 to {lanes - 1}, not {lane!r}")
-        return int(math.floor(lane))
+        return math.floor(lane)
 
 
 def _built_in_strategy(road: Road, config: PlannerConfig) -> Strategy:

@@ -123,6 +123,7 @@ def solve_on_one_core(
 def _threaded(
     structure: Structure, problem: Problem, it: Iterate, count: int, limit: int, tolerance: float, warm: bool
 ) -> Outcome:
+    """The same loop. It needs a name of its own: Numba's cache does not tell compile options apart."""
     _start(structure, problem, it, count, warm)
     iterations = 0
     while iterations < limit:
