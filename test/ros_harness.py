@@ -149,6 +149,15 @@ class Graph:
         self.node.destroy_client(client)
         return next(answer.result() for answer in answers if answer.done())
 
+    def meet_planner(self):
+        """Until the planner knows this node's topics, which can take DDS 3 s: longer than a whole drive.
+
+        DDS announces a node's readers and writers in order, so a new client's answer vouches for the rest.
+        """
+        from rcl_interfaces.srv import ListParameters
+
+        self.call(ListParameters, "list_parameters")
+
     def set_parameter(self, name, value):
         from rcl_interfaces.srv import SetParameters
         from rclpy.parameter import Parameter
@@ -176,6 +185,7 @@ class Vehicle:
     def connect(self):
         """Until each side has heard the other: to have discovered it is not enough."""
         graph = self.graph
+        graph.meet_planner()
         graph.until(self.odom.get_subscription_count, "the planner")
         graph.until(lambda: graph.heard["diagnostics"], "a cycle", again=self._move_clock)
         graph.until(self.obstacles.get_subscription_count, "the planner")
@@ -222,14 +232,11 @@ class Vehicle:
 
     def jump_back(self, now):
         """A timer starts its period anew, so the node must see this time before the next."""
-        from rcl_interfaces.srv import ListParameters
-
         self.now = now
         self.show_clock()
-        for _ in range(
-            3
-        ):  # The node takes turns among its inputs, so it has read the clock by the last answer.
-            self.graph.call(ListParameters, "list_parameters")
+        # The node takes turns among its inputs, so it has read the clock by the last answer.
+        for _ in range(3):
+            self.graph.meet_planner()
 
     def _move_clock(self):
         self.now += STEP

@@ -53,6 +53,10 @@ def test_a_recording_of_the_live_node_replays(graph, tmp_path, capsys):
     listen("cpto_planner/configuration", QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL))
     odometry, obstacles = graph.publisher("odom"), graph.publisher("obstacles")
     planner = graph.start("planner_node", lane_centers=[0.0, 3.5])
+    graph.meet_planner()
+    graph.until(
+        lambda: odometry.get_subscription_count() and obstacles.get_subscription_count(), "its inputs"
+    )
     graph.until(lambda: count("diagnostics") and count("cpto_planner/configuration"), "the node")
     start = time.time_ns()
     drive(10)
