@@ -98,6 +98,19 @@ MANOEUVRES = {
         Scene(queue(0, 7.5, 14, 28, 14), TWO_LANES, 16, EgoState(0.0, 0.0, speed=7.5)),
         lambda d: d.speed[-1] > 14.5 and d.y.max() < 4.1,
     ),
+    "takes the lane that leads past the traffic, not the faster dead end": (
+        Scene([*queue(0, 8, 50, 64, 14), car(95, -3.75, 8), *queue(3.75, 9, 45, 90, 15)], seconds=30),
+        lambda d: d.speed.min() > 14 and d.y.max() < 0.5 and d.lane_changes == 2,
+    ),
+    "does not slow down for gaps that it would then refuse": (
+        Scene(
+            queue(0, 6, 13, 91, 13) + queue(3.75, 8, -130, 90, 13),
+            TWO_LANES,
+            30,
+            EgoState(0.0, 0.0, speed=6.0),
+        ),
+        lambda d: d.speed.min() > 5.5 and abs(d.y).max() < 0.5,
+    ),
     "does not change lanes for a small gain": (
         Scene([car(25, 0, 12), car(27, 3.75, 12.1)], TWO_LANES, 25),
         lambda d: abs(d.y).max() < 0.1,
@@ -120,7 +133,7 @@ MANOEUVRES = {
     ),
     "does not dive into a gap that is too short, whatever it gains": (
         Scene([car(14, 0, 7), *queue(3.75, 6.5, -42, 3, 15)], TWO_LANES, 40, EgoState(0.0, 0.0, speed=7.0)),
-        lambda d: gap_when_merging(d, 4) > 3.5 and d.gap()[d.y < 1.8].min() > 1.5 and d.speed[-1] > 14,
+        lambda d: gap_when_merging(d, 4) > 3.5 and d.gap()[d.y < 1.8].min() > 2 and d.speed[-1] > 14,
     ),
     "does not hop lanes in a jam": (
         Scene(

@@ -29,6 +29,7 @@ SURPRISE_PRICE = 100.0
 # Once, at the lookahead.
 FUTURE_SHARE = 0.8  # Of the progress that is expected to be lost after it.
 PARKED_FORESIGHT = 6.0  # s. A parked car is soon passed, but slow traffic has company.
+OUTLOOK_FORESIGHT = 21.0  # s of the foresight that the outlook takes over in flowing traffic
 IMPATIENCE = 45.0  # s more for one that the ego is already stuck behind
 MUCH_SLOWER = 7.0  # m/s. A lead that is only a little slow is not worth a lane change.
 OFF_TARGET_TIME = 22.0  # s
@@ -109,7 +110,7 @@ def cut_off_price(ahead: Vector, closing: Vector, speed: float, body: np.record)
 @inlined
 def tailgating_price(gap: Vector, speed: Vector, habits: Habits) -> Vector:
     close = clip(1.0 - gap / (0.5 * habits.stop_gap + TAILGATING_SHARE * habits.time_gap * speed), 0.0, 1.0)
-    return TAILGATING_PRICE * close * close + _reckless(close - 0.55)
+    return TAILGATING_PRICE * close * close + _reckless(close - 0.4)
 
 
 @inlined
@@ -186,6 +187,7 @@ def final_price(
         aside = minimum(absolute(d - lane), absolute(d - car.d))
         leads = below(0.0, ahead) * below(aside, body.reach_across + 0.1) * below(world, body.rank + 0.5)
         span = PARKED_FORESIGHT if body.passable else scene.temper.foresight
+        span -= OUTLOOK_FORESIGHT * scene.temper.flow * (not body.parked)
         if body.standoff and body.s - scene.ego[S] < body.reach_along + 3.0 * body.standoff:
             span += IMPATIENCE * max(1.0 - scene.ego[V] / 6.0, 0.0)
         spare = ahead - (body.reach_along + habits.stop_gap + habits.time_gap * max(speed, 0.0))

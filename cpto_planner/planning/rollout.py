@@ -56,6 +56,7 @@ from cpto_planner.solver.simd import (
 TOTAL, DANGER = 0, 1  # Rows of the costs: the whole, and the part that comes from being near others.
 CLEARING_TIME = 1.3  # s from a switch until the old lane no longer matters
 CUT_IN_NOTICE = 1.5  # s before it arrives in the lane that a car counts as a lead
+NOTICED_AT = 0.6  # m of sideways gap from which the driver behind reacts to a merge
 BEND_NOTICE = 0.8  # s. The speed loop lags by about this much.
 
 
@@ -215,7 +216,7 @@ def _meet_bodies(
         if body.follower:
             continue
         if s < first and moving:
-            beside = clip(reach + 1.0 - absolute(aside), 0.0, 1.0)
+            beside = clip(1.0 + 1.5 * (reach + NOTICED_AT - absolute(aside)), 0.0, 1.0)
             price += manners * present * merging * beside * cut_off_price(ahead, closing, speed, body)
         if s - first < body.reach_along + 8.0 + 40.0 * step:
             price += present * contact_price(

@@ -70,6 +70,7 @@ class Temper(NamedTuple):
     jerk: float  # Along the road, when nothing is urgent.
     lane_change_cost: float
     foresight: float  # s beyond the lookahead for which slow traffic is reckoned to hold the ego up
+    flow: float  # 0 in a jam, and 1 where the lanes will keep their speeds for a while
     surge: float  # m/s² at which a driver behind may speed up
     settling: float  # s for which its last sideways move may still surprise the driver behind
 

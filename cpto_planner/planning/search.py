@@ -31,9 +31,10 @@ from cpto_planner.planning.manoeuvre import (
     uniform,
     vary,
 )
-from cpto_planner.planning.motion import D, V, Vehicle
+from cpto_planner.planning.motion import D, S, V, Vehicle
+from cpto_planner.planning.outlook import Outlook, look_out, outlook_price
 from cpto_planner.planning.rollout import DANGER, TOTAL, roll_out
-from cpto_planner.planning.scene import SEEN_SIDEWAYS, Course, Habits, Scene
+from cpto_planner.planning.scene import LOOKAHEAD, SEEN_SIDEWAYS, Course, Habits, Scene
 from cpto_planner.solver.simd import LANES, SingleArray, aligned
 
 # Fine where it decides the command, coarse where it only looks ahead.
@@ -95,8 +96,10 @@ def roll_out_trials(
 
 
 @compiled
-def _evaluate(search: Search, scene: Scene, course: Course, vehicle: Vehicle, habits: Habits) -> None:
-    """The trials' costs, with what the manoeuvres themselves cost."""
+def _evaluate(
+    search: Search, outlook: Outlook, scene: Scene, course: Course, vehicle: Vehicle, habits: Habits
+) -> None:
+    """The trials' costs, with what the manoeuvres themselves cost and what they lead to."""
     roll_out_trials(search, SEARCH_TIMES, scene, course, vehicle, habits)
     holds_others_up = False
     for body in scene.bodies:
@@ -105,6 +108,17 @@ def _evaluate(search: Search, scene: Scene, course: Course, vehicle: Vehicle, ha
         genes = search.trials[i]
         steering = _steering_price(genes, search.best[DRIVEN], scene, course.lanes)
         search.costs[TOTAL, i] += steering + _pace_price(genes, scene.ego[V], holds_others_up)
+        if outlook.prices.size:
+            search.costs[TOTAL, i] += _later_price(search, i, outlook, scene)
+
+
+@inlined
+def _later_price(search: Search, trial: int, outlook: Outlook, scene: Scene) -> float:
+    """A lane counts if the ego is in it and means to stay."""
+    end = search.record[len(SEARCH_TIMES) - 1]
+    lag = scene.target_speed * LOOKAHEAD - end[S, trial]
+    reached, meant = scene.ego[D] + end[D, trial], search.trials[trial, LANE + LEGS - 1]
+    return max(outlook_price(outlook, reached, lag), outlook_price(outlook, meant, lag))
 
 
 @inlined
@@ -145,8 +159,9 @@ def improve(
     search: Search, scene: Scene, course: Course, vehicle: Vehicle, habits: Habits, batches: int
 ) -> None:
     """Leave the manoeuvre to drive in `best[DRIVEN]`. With no `batches`, only plain ones are tried."""
+    outlook = look_out(scene, course.lanes, habits)
     _offer_plain(search, scene, course, batches > 0)
-    _evaluate(search, scene, course, vehicle, habits)
+    _evaluate(search, outlook, scene, course, vehicle, habits)
     search.best_cost[:] = math.inf
     search.best_cost[DRIVEN] = search.costs[TOTAL, DRIVEN] - STUBBORNNESS
     in_danger = search.costs[DANGER, DRIVEN] > ALARM
@@ -155,7 +170,7 @@ def improve(
         if search.best_cost[DRIVEN] < 0.5:
             break
         _offer_variations(search, scene, course, vehicle, batch < batches // 3, in_danger)
-        _evaluate(search, scene, course, vehicle, habits)
+        _evaluate(search, outlook, scene, course, vehicle, habits)
         _keep_better(search, course)
 
 

@@ -63,6 +63,7 @@ def take_temper(
         habits.comfort_jerk + hurry * (vehicle.max_jerk - habits.comfort_jerk),
         habits.lane_change_cost + (0.0 if told else JAM_PRICE * jam + UNSURE_PRICE * unsure),
         FLOW_FORESIGHT + jam * (JAM_FORESIGHT - FLOW_FORESIGHT),
+        1.0 - jam,
         TOLD_SURGE if told else FLOW_SURGE + jam * (JAM_SURGE - FLOW_SURGE),
         max(SETTLING_TIME + memory[MOVED_SIDEWAYS] - time, 0.0),
     )
