@@ -31,6 +31,9 @@ BODY = np.dtype(
 EVERYWHERE = 1000  # The rank of an object that is in every configuration.
 FOREVER = 1e3  # s
 WANDER, LANE_CHANGE = 0.22, 0.5  # m/s sideways: below the first a car keeps its lane, above the second not
+HARD_BRAKING = 4.0  # m/s²
+USUAL_SILENCE = 0.35  # s without a report that means nothing
+USUAL_SURPRISE = 0.4  # One standard deviation of a track's `surprise`.
 PROVEN_BY = 10.0  # m of travel. Clutter and reflections do not drive along.
 
 
@@ -91,10 +94,13 @@ def _beyond_noise(value: float, variance: float, deviations: float) -> float:
 
 @inlined
 def _suspected_braking(body: np.record, track: np.record, ego: Motion) -> float:
-    """A slower lead that has only just been seen may be braking. So may one not seen lately."""
+    """A slower lead that has only just been seen may be braking. So may one not seen lately,
+    above all if its last reports were slower than expected."""
     unknown = max(math.sqrt(max(track.covariance[ALONG, 2, 2], 0.0)) - 0.7, 0.0)
     slower = clamp((ego[V] - body.speed) / 2.0 - 0.4, 0.0, 1.0)
-    return 4.0 * (unknown * slower + max(track.unseen_for - 0.35, 0.0)) * (body.speed > 2.0)
+    silence = max(track.unseen_for - USUAL_SILENCE, 0.0) * (1.5 + 2.0 * unknown)
+    silence += 5.0 * track.unseen_for * max(-track.surprise[ALONG, 1] - USUAL_SURPRISE, 0.0)
+    return HARD_BRAKING * min(unknown * slower + silence, 1.0) * (body.speed > 2.0)
 
 
 @inlined
@@ -103,7 +109,11 @@ def _forecast_along(body: np.record, track: np.record, ego: Motion) -> None:
     acceleration = track.state[ALONG, 2]
     acceleration *= acceleration**2 / (acceleration**2 + 1.5 * track.covariance[ALONG, 2, 2] + 1e-9)
     suspicion = _suspected_braking(body, track, ego) if _is_just_ahead(body, ego) else 0.0
-    acceleration, body.suspected = min(acceleration, max(acceleration - suspicion, -4.0)), suspicion > 0.0
+    feared = min(acceleration, max(acceleration - suspicion, -HARD_BRAKING))
+    # It would have been braking for as long as it has not been seen.
+    lost = min((acceleration - feared) * track.unseen_for, max(body.speed - 1.0, 0.0))
+    body.s, body.speed = body.s - lost * track.unseen_for / 2, body.speed - lost
+    acceleration, body.suspected = feared, suspicion > 0.0
     body.acceleration = clamp(acceleration, -10.0, 4.0) if body.speed > 0.0 else 0.0
     # Gentle changes of speed are brief; hard braking may well go on to a stop.
     body.accelerates_for = 1.0 + clamp(-body.acceleration - 1.0, 0.0, 3.0) ** 2
