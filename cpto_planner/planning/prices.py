@@ -18,6 +18,7 @@ LATERAL_PRICE, LATERAL_JERK_PRICE = 0.3, 0.15
 OFF_CENTRE_PRICE, OFF_ROAD_PRICE = 1.5, 400.0  # a metre
 OFF_TARGET_PRICE = 5.0  # a lane
 COLLISION_PRICE = 3000.0
+DEPTH_HARM = 6.0  # a metre. When every manoeuvre touches, lean away: the prediction may be a little off.
 CLOSE_PASS_PRICE, CLOSE_PASS_SPEED_PRICE = 15.0, 4.0
 TAILGATING_PRICE, TAILGATING_SHARE = 150.0, 0.45  # From this share of the time gap.
 SQUEEZE_PRICE = 100.0
@@ -70,7 +71,8 @@ def contact_price(
     side = minimum(absolute(front), absolute(rear)) - 0.4 * vehicle.half_width * car.slope * car.slope
     side -= side_reach(body)
 
-    harm = clip(car.speed, 0.5, 1.0) * (1.0 + 0.1 * absolute(closing) + minimum(overlap, 0.0 - side))
+    depth = minimum(overlap, 0.0 - side)
+    harm = clip(car.speed, 0.5, 1.0) * (1.0 + 0.1 * absolute(closing)) + DEPTH_HARM * depth
     collision = COLLISION_PRICE * belief * below(0.0, overlap) * below(side, 0.0) * harm
     tight = clip(1.0 - side / habits.side_margin, 0.0, 1.0) * clip(overlap + 1.0, 0.0, 1.0)
     passing = (CLOSE_PASS_PRICE + CLOSE_PASS_SPEED_PRICE * absolute(closing)) * tight * tight
