@@ -21,6 +21,11 @@ EXTRAS = {
     "ros-jazzy": ["ros-jazzy-rclpy[fastrtps]", *(f"ros-jazzy-{name}" for name in MESSAGES)],
     "viz": at_least("matplotlib", "pillow"),
     "bags": at_least("rosbags"),
+    "lanelet2": [
+        "lanelet2; python_version < '3.13' and sys_platform == 'linux' and platform_machine == 'x86_64'"
+    ],
+    "commonroad": ["commonroad-io", "commonroad-route-planner", "commonroad-drivability-checker"],
+    "highway-env": ["highway-env"],
     "cluster": ["dask[distributed]"],
     "bench": [
         "casadi",
@@ -30,7 +35,7 @@ EXTRAS = {
     "test": ["hypothesis", "psutil", "pytest", "pytest-xdist>=3.2"],
 }
 EXTRAS["dev"] = ["import-linter", "mypy", "ruff", "types-PyYAML"]
-for extra in ("viz", "bags", "cluster", "bench", "test"):
+for extra in ("viz", "bags", "lanelet2", "commonroad", "highway-env", "cluster", "bench", "test"):
     EXTRAS["dev"] += EXTRAS[extra]
 
 setup(
