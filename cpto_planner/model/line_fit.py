@@ -1,11 +1,16 @@
 """Fits the reference line to a path: as smooth as it can be while it stays near the points."""
 
-import numpy as np
-from scipy.linalg import solve_banded, solveh_banded
+import math
+from typing import NamedTuple
 
-from cpto_planner.model.exact import product, rounded
-from cpto_planner.model.path_points import ComplexArray, spaced_points
-from cpto_planner.model.reference_line import COLUMNS, HEADING_TERMS, RUN_OUT_CELLS, X_TERMS, Y_TERMS, Line
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from cpto_planner.model.exact import rounded
+from cpto_planner.model.kinks import Rounding, room_to_round
+from cpto_planner.model.line_table import CUBIC, tabulate
+from cpto_planner.model.path_points import MAX_LENGTH, ComplexArray, laps_of, spaced_points
+from cpto_planner.model.reference_line import Line
 from cpto_planner.model.state import FloatArray
 
 # Metres by which the line may leave the points, beyond their noise. Surveyed freeway lines have kinks
@@ -19,23 +24,70 @@ _TIGHT_RADIUS = 60.0  # m
 HEADING_BITS, LENGTH_BITS = 24, 21  # What is kept of the fit, whose last bits depend on the processor.
 _MAX_ROUNDS = 24
 _THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0])
-# The four uniform cubic B-splines of a cell: a column each, lowest power first.
-_CUBIC = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6.0
-_GAUSS_NODES = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
-_GAUSS_WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18.0
+USUAL_LANE = 3.2  # m. On a model's track, all lengths here shrink with the lane.
+
+
+class _Fit(NamedTuple):
+    """A spline, whose parameter counts cells."""
+
+    controls: ComplexArray
+    at: FloatArray  # Each point's parameter.
+    fault: int  # The point that it fails to fit, or -1.
 
 
 def fit_line(points: FloatArray) -> Line:
     """The line through checked (n, 2) points, or a ValueError with the reason."""
-    path = points[:, 0] + 1j * points[:, 1]
-    origin = path[0]
-    spaced, noise = spaced_points(path - origin)
-    controls = _smooth(spaced, noise)
-    start = _foot(controls, 0.0, 0j)
-    end = _foot(controls, len(controls) - 3.0, path[-1] - origin)
-    headings, length = _headings_by_arc_length(controls, start, end)
-    first = origin + complex(rounded(_evaluate(controls, np.array([start]))[0][0], LENGTH_BITS))
-    return _tabulate(rounded(headings, HEADING_BITS), float(rounded(length, LENGTH_BITS)), first)
+    return fit_road(points, USUAL_LANE, False)[0]
+
+
+def fit_road(points: FloatArray, lane_width: float, closed: bool) -> tuple[Line, Rounding | None]:
+    """The same, for lanes of that width. Also tells where the line cuts the path's kinks, if it has any."""
+    origin = complex(*points[0])
+    path = points[:, 0] + 1j * points[:, 1] - origin
+    length = np.abs(np.diff(path)).sum()
+    scale = 2.0 ** min(round(math.log2(max(lane_width / USUAL_LANE, length / MAX_LENGTH, 1 / 16))), 0)
+    path, ends = laps_of(path, scale) if closed else (path, (0, len(path) - 1))
+    spaced, noise = spaced_points(path, scale)
+    spaced, noise = spaced / scale, noise / scale
+
+    fit = close_fit = _smooth(spaced, noise, np.zeros(len(spaced)))
+    cells = np.arange(len(fit.controls) - 2.0)
+    places, tangents = _evaluate(fit.controls, cells)
+    spacing = np.abs(np.diff(spaced)).sum() / cells[-1]
+    room = room_to_round(np.unwrap(np.angle(tangents)), spacing, lane_width / scale)
+    if room.any():
+        fit = _smooth(spaced, noise, np.interp(close_fit.at, cells, room))
+    if fit.fault >= 0:
+        raise ValueError(f"path: no smooth line fits it {fit.at[fit.fault] * spacing * scale:.0f} m along")
+
+    start, end = 0.0, cells[-1]
+    if closed:
+        along = np.append(0.0, np.cumsum(np.abs(np.diff(path))))
+        start, end = (
+            _nearest(
+                places, path[i] / scale, along[i] / along[-1], along[ends[1]] - along[ends[0]], along[-1]
+            )
+            for i in ends
+        )
+    start, end = (
+        _foot(fit.controls, start, path[ends[0]] / scale),
+        _foot(fit.controls, end, path[ends[1]] / scale),
+    )
+    headings, length, at = _headings_by_arc_length(fit.controls, start, end)
+    first = origin + scale * complex(rounded(_evaluate(fit.controls, np.array([start]))[0][0], LENGTH_BITS))
+    line = tabulate(
+        rounded(headings, HEADING_BITS), scale * float(rounded(length, LENGTH_BITS)), first, closed
+    )
+    if not room.any():
+        return line, None
+    nearest = np.clip(np.rint(at), 0, cells[-1]).astype(np.intp)
+    return line, Rounding(origin + scale * places, nearest, room[nearest] > 0.0, lane_width)
+
+
+def _nearest(places: ComplexArray, point: complex, share: float, lap: float, whole: float) -> float:
+    """The index of the place nearest to `point`, within half a `lap` of that `share` of the `whole`."""
+    is_far = np.abs(np.linspace(0.0, 1.0, len(places)) - share) > 0.5 * lap / whole
+    return float(np.where(is_far, np.inf, np.abs(places - point)).argmin())
 
 
 def _cells(count: int, at: FloatArray) -> tuple[np.ndarray, FloatArray]:
@@ -48,18 +100,18 @@ def _evaluate(controls: ComplexArray, at: FloatArray) -> tuple[ComplexArray, Com
     """Points and derivatives of the spline, whose parameter counts cells."""
     indices, powers = _cells(len(controls), at)
     local = controls[indices]
-    slopes = (powers[:, :3] * [1.0, 2.0, 3.0]) @ _CUBIC[1:]
-    return np.einsum("ij,ij->i", powers @ _CUBIC, local), np.einsum("ij,ij->i", slopes, local)
+    slopes = (powers[:, :3] * [1.0, 2.0, 3.0]) @ CUBIC[1:]
+    return np.einsum("ij,ij->i", powers @ CUBIC, local), np.einsum("ij,ij->i", slopes, local)
 
 
-def _smooth(points: ComplexArray, noise: float) -> ComplexArray:
-    """Control points of a spline that is stiff against changes of curvature, and softer where it must be."""
+def _smooth(points: ComplexArray, noise: float, room: FloatArray) -> _Fit:
+    """Stiff against changes of curvature, and softer where it would miss a point by more than its `room`."""
     gaps = np.abs(np.diff(points))
     cells = max(int(np.ceil(gaps.sum() / _SPACING)), 8)
     spacing = gaps.sum() / cells
     at = np.append(0.0, np.cumsum(gaps)) / spacing
     if len(points) == 2:
-        return points[0] + (points[1] - points[0]) * np.arange(-1.0, cells + 2) / cells
+        return _Fit(points[0] + (points[1] - points[0]) * np.arange(-1.0, cells + 2) / cells, at, -1)
     weights = np.gradient(at)
     knots = np.arange(-1.0, cells + 2)
     controls = np.interp(knots, at, points)
@@ -71,16 +123,14 @@ def _smooth(points: ComplexArray, noise: float) -> ComplexArray:
         curvature = np.abs(np.gradient(np.unwrap(np.angle(tangents)), at)) / spacing
         tolerance = np.interp(curvature * _TIGHT_RADIUS, [0.3, 1.0], [TOLERANCE, TOLERANCE_IN_BENDS])
         # A miss along the line is harmless, unless it is so large that a bend has been cut.
-        strays = _strays(misses.imag, tolerance, noise) | (np.abs(misses.real) > 0.5 + 4.0 * noise)
+        strays = _strays(misses.imag, np.maximum(tolerance, room), noise)
+        strays |= np.abs(misses.real) > 0.5 + 4.0 * noise + 2.0 * room
         if strays.any():
             lengths = _softened(lengths, at[strays])
         elif round_ > 0:  # The second solve removes the first one's rounding error.
-            return controls
-    if np.abs(misses.imag).max() > 4.0 * TOLERANCE + 5.0 * noise:
-        raise ValueError(
-            f"path: no smooth line fits it {at[np.argmax(np.abs(misses))] * spacing:.0f} m along"
-        )
-    return controls
+            return _Fit(controls, at, -1)
+    excess = np.abs(misses.imag) - 4.0 * TOLERANCE - 5.0 * noise - room
+    return _Fit(controls, at, int(excess.argmax()) if excess.max() > 0.0 else -1)
 
 
 def _correction(
@@ -89,7 +139,7 @@ def _correction(
     """The step to the penalised least-squares spline. As a step, it stays accurate on long paths."""
     count = len(controls)
     indices, powers = _cells(count, at)
-    basis = powers @ _CUBIC
+    basis = powers @ CUBIC
     weighted = basis * weights[:, None]
     misses = points - np.einsum("ij,ij->i", basis, controls[indices])
     pull = (weighted * misses[:, None]).ravel()
@@ -133,49 +183,15 @@ def _foot(controls: ComplexArray, at: float, point: complex) -> float:
     return at
 
 
-def _headings_by_arc_length(controls: ComplexArray, start: float, end: float) -> tuple[FloatArray, float]:
-    """Headings at equal steps of arc length, and the length."""
-    cells = len(controls) - 3
+def _headings_by_arc_length(
+    controls: ComplexArray, start: float, end: float
+) -> tuple[FloatArray, float, FloatArray]:
+    """Headings at equal steps of arc length, the length, and the steps' parameters."""
+    cells = max(round(end - start), 8)
     at = np.linspace(start, end, 2 * cells + 1)
     speeds = np.abs(_evaluate(controls, at)[1])
     stations = np.append(0.0, np.cumsum(speeds[1:] + speeds[:-1])) * (end - start) / (4 * cells)
     if not stations[-1] > 0.0:
         raise ValueError("path: its points do not run in any direction")
     even = np.interp(np.linspace(0.0, stations[-1], cells + 1), stations, at)
-    return np.unwrap(np.angle(_evaluate(controls, even)[1])), float(stations[-1])
-
-
-def _heading_controls(headings: FloatArray) -> FloatArray:
-    """Control points of the cubic spline through the headings, with a run-out at each end."""
-    bands = np.outer([1.0, 4.0, 1.0], np.ones(len(headings))) / 6.0
-    bands[1, [0, -1]], bands[0, 1], bands[2, -2] = 1.0, 0.0, 0.0
-    inner = solve_banded((1, 1), bands, headings, check_finite=False)
-    fade = 0.5 + 0.5 * np.cos(np.pi * np.minimum(np.arange(RUN_OUT_CELLS + 1) / (RUN_OUT_CELLS - 2), 1.0))
-    run_out = np.cumsum(fade)
-    before = inner[0] - (inner[1] - inner[0]) * run_out[::-1]
-    return np.concatenate([before, inner, inner[-1] + (inner[-1] - inner[-2]) * run_out])
-
-
-def _tabulate(headings: FloatArray, length: float, start: complex) -> Line:
-    """Positions are the integral of the heading, so s is true arc length and the frame agrees with itself."""
-    spacing = length / (len(headings) - 1)
-    heading = product(np.lib.stride_tricks.sliding_window_view(_heading_controls(headings), 4), _CUBIC.T)
-    heading[[0, -1], 1:] = 0.0
-    directions = np.exp(1j * product(heading, np.vander(_GAUSS_NODES, 4, increasing=True).T))
-    chord = spacing * (directions * _GAUSS_WEIGHTS).sum(axis=1)
-    nodes = np.cumsum(chord) - chord
-    # The quintic that meets position, direction and curvature at both ends of each cell.
-    first, last = spacing * np.exp(1j * heading[:, 0]), spacing * np.exp(1j * heading.sum(axis=1))
-    first_bend, last_bend = 1j * first * heading[:, 1], 1j * last * (heading * np.arange(4.0)).sum(axis=1)
-    rest = np.column_stack(
-        [chord - first - first_bend / 2, last - first - first_bend, last_bend - first_bend]
-    )
-    upper = product(rest, np.array([[10.0, -15.0, 6.0], [-4.0, 7.0, -3.0], [0.5, -1.0, 0.5]]))
-    upper[[0, -1]] = 0.0
-    position = np.column_stack([start + (nodes - nodes[RUN_OUT_CELLS]), first, first_bend / 2, upper])
-    per_metre = np.array([spacing**-power for power in range(6)])
-    table = np.empty((len(heading), COLUMNS))
-    table[:, X_TERMS:Y_TERMS] = position.real * per_metre
-    table[:, Y_TERMS:HEADING_TERMS] = position.imag * per_metre
-    table[:, HEADING_TERMS:] = heading * per_metre[:4]
-    return Line(table, float(spacing), length)
+    return np.unwrap(np.angle(_evaluate(controls, even)[1])), float(stations[-1]), even

@@ -19,6 +19,7 @@ _CORNER = np.radians(40.0)  # Sparse points that turn more are corners, not samp
 _LONG_GAP = 15.0  # m
 _WIDEST_GAP = 50.0  # m. The fit is ill-conditioned across more.
 _FILL_SPACING = 5.0  # m
+_CLOSING_GAP, _RUN_UP = 20.0, 150.0  # m
 
 
 def checked_points(points: ArrayLike) -> FloatArray:
@@ -41,11 +42,29 @@ def checked_points(points: ArrayLike) -> FloatArray:
     return array
 
 
-def spaced_points(points: ComplexArray) -> tuple[ComplexArray, float]:
+def laps_of(points: ComplexArray, scale: float) -> tuple[ComplexArray, tuple[int, int]]:
+    """A circuit with a run-up before and after it, and the indices between which one lap lies."""
+    distances, gaps = np.abs(points - points[0]), np.abs(np.diff(points))
+    back = len(points) * 3 // 4
+    last = back + int(distances[back:].argmin())  # A recorded lap may run on past its start.
+    if distances[last] > max(3.0 * gaps.max(), _CLOSING_GAP * scale):
+        raise ValueError(f"path: it is to be closed, but ends {distances[-1]:.0f} m from its start")
+    is_past_start = ((points[last] - points[0]) * (points[last] - points[last - 1]).conjugate()).real >= 0.0
+    lap = points[: last + (not is_past_start or distances[last] > gaps.max())]
+    if len(lap) < 3:
+        raise ValueError(f"path: a circuit needs at least 3 distinct points, not {len(lap)}")
+    laps = np.tile(lap, 3)
+    along = np.append(0.0, np.cumsum(np.abs(np.diff(laps))))
+    first = max(int(np.searchsorted(along, along[len(lap)] - _RUN_UP * scale)) - 4, 0)
+    end = int(np.searchsorted(along, along[2 * len(lap)] + _RUN_UP * scale)) + 4
+    return laps[first:end], (len(lap) - first, 2 * len(lap) - first)
+
+
+def spaced_points(points: ComplexArray, scale: float = 1.0) -> tuple[ComplexArray, float]:
     """Points to fit, and the standard deviation of their sideways noise."""
     if np.abs(points - points[0]).max() < MIN_LENGTH:
         raise ValueError(f"path: too short, all points are within {MIN_LENGTH:g} m of the first")
-    radius = _MERGE_RADIUS
+    radius = _MERGE_RADIUS * scale
     while True:  # Until the points are so far apart that noise cannot reverse their order.
         merged, first_indices = _merge_close(points, radius)
         noise = _noise_of(merged)
@@ -59,7 +78,7 @@ def spaced_points(points: ComplexArray) -> tuple[ComplexArray, float]:
         raise ValueError(
             f"path: it doubles back on itself at point {first_indices[np.argmax(reversed_) + 1]}"
         )
-    return _fill_gaps(merged), min(noise, MAX_NOISE)
+    return scale * _fill_gaps(merged / scale), min(noise, MAX_NOISE)
 
 
 def _merge_close(points: ComplexArray, radius: float) -> tuple[ComplexArray, NDArray[np.intp]]:

@@ -24,6 +24,8 @@ class Line(NamedTuple):
     table: FloatArray  # No rows: the x axis.
     spacing: float
     length: float
+    closed: bool = False  # Then s runs on, lap after lap,
+    turn: float = 0.0  # and each lap adds this to the heading.
 
 
 def straight_line() -> Line:
@@ -40,6 +42,8 @@ def frame_at(line: Line, s: float) -> tuple[float, float, float, float, float]:
     x, y, _, _ = _point_in(table, row, u)
     linear, square, cube = table[row, 13], table[row, 14], table[row, 15]
     heading = table[row, HEADING_TERMS] + u * (linear + u * (square + u * cube))
+    if line.closed:
+        heading += line.turn * np.floor(s / line.length)
     return x, y, heading, linear + u * (2.0 * square + 3.0 * u * cube), 2.0 * square + 6.0 * u * cube
 
 
@@ -116,6 +120,8 @@ def project_all(line: Line, x: FloatArray, y: FloatArray, near: FloatArray) -> F
 @inlined
 def _cell_at(line: Line, s: float) -> tuple[int, float]:
     """The first and last cells are straight, and serve for all that lies beyond them."""
+    if line.closed:
+        s -= line.length * np.floor(s / line.length)
     position = s / line.spacing + RUN_OUT_CELLS
     row = int(min(position, line.table.shape[0] - 1.0)) if position > 0.0 else 0
     return row, s - (row - RUN_OUT_CELLS) * line.spacing
@@ -154,7 +160,11 @@ def _search(
     step = _SCAN_CELLS * line.spacing
     first = min(max(-run_out, s_low), s_high)
     last = min(max(line.length + run_out, s_low), s_high)
-    bound = math.inf if locating else _distance_bound(line, x, y, first, last)
+    if line.closed:  # No more than one lap, around the window's middle.
+        middle = line.length / 2 if locating else (s_low + s_high) / 2
+        s_low = first = max(s_low, middle - line.length / 2)
+        s_high = last = min(s_high, middle + line.length / 2)
+    bound = math.inf if locating or line.closed else _distance_bound(line, x, y, first, last)
     best, best_cost = first, math.inf
     s, previous, previous_ahead = first, first, 1.0
     while True:

@@ -1,29 +1,25 @@
-"""A road: parallel lanes at fixed offsets from a reference line."""
+"""A road: lanes at offsets from a reference line."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpto_planner.model.line_fit import fit_line
+from cpto_planner.model.kinks import Rounding
+from cpto_planner.model.lanes import MAX_LANES, MAX_OFFSET, Lanes, Pairs
+from cpto_planner.model.line_fit import fit_road
 from cpto_planner.model.path_points import checked_points
-from cpto_planner.model.reference_line import (
-    HEADING_TERMS,
-    RUN_OUT_CELLS,
-    Line,
-    frames_at,
-    project_all,
-    straight_line,
-)
-from cpto_planner.model.state import FloatArray, finite_float
+from cpto_planner.model.reference_line import Line, frames_at, project_all, straight_line
+from cpto_planner.model.state import FloatArray
+
+__all__ = ["LANE_CENTERS", "LANE_WIDTH", "MAX_LANES", "MAX_OFFSET", "Road"]
 
 LANE_CENTERS = (-3.75, 0.0, 3.75)
 LANE_WIDTH = 3.75
-MAX_LANES = 32
-MAX_OFFSET = 1e8  # m
+INNERMOST = 0.9  # Of a bend's radius. Past its centre the lanes would fold over.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,25 +30,81 @@ class Road:
     lane_width: float
     line: Line = field(repr=False)
     points: FloatArray | None = field(default=None, repr=False)
+    lane_spans: Mapping[int, Pairs] = field(default_factory=dict)
+    oncoming_lanes: tuple[int, ...] = ()
+    speed_limits: Pairs = field(default=(), repr=False)
+    lane_widths: Mapping[int, Pairs] = field(default_factory=dict, repr=False)
+    rounding: Rounding | None = field(default=None, repr=False)
+    lanes: Lanes = field(init=False, repr=False)
+    _edge_shifts: FloatArray | None = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        given = self.lane_spans, self.oncoming_lanes, self.speed_limits, self.lane_widths
+        lanes = Lanes.checked(self.lane_centers, self.lane_width, *given)
+        vars(self).update(
+            lanes=lanes,
+            lane_centers=lanes.centers,
+            lane_width=lanes.width,
+            lane_spans=lanes.spans,
+            oncoming_lanes=lanes.oncoming,
+            speed_limits=lanes.speed_limits,
+            lane_widths=lanes.widths,
+        )
+        edges = self.right_edge, self.left_edge
+        vars(self)["_edge_shifts"] = self.rounding and self.rounding.edge_shifts(self.line, edges)
 
     @classmethod
-    def straight(cls, lane_centers: Iterable[float] = LANE_CENTERS, lane_width: float = LANE_WIDTH) -> "Road":
+    def straight(
+        cls,
+        lane_centers: Iterable[float] = LANE_CENTERS,
+        lane_width: float = LANE_WIDTH,
+        lane_spans: Mapping[int, ArrayLike] | None = None,
+        oncoming_lanes: Iterable[int] = (),
+        speed_limits: ArrayLike = (),
+        lane_widths: Mapping[int, ArrayLike] | ArrayLike | None = None,
+    ) -> "Road":
         """An endless road along +x, where s is x and d is y."""
-        return cls(*_checked_lanes(lane_centers, lane_width), straight_line())
+        lanes = Lanes.checked(lane_centers, lane_width, lane_spans, oncoming_lanes, speed_limits, lane_widths)
+        return cls._of(lanes, straight_line(), None, None)
 
     @classmethod
     def along(
-        cls, points: ArrayLike, lane_centers: Iterable[float] = LANE_CENTERS, lane_width: float = LANE_WIDTH
+        cls,
+        points: ArrayLike,
+        lane_centers: Iterable[float] = LANE_CENTERS,
+        lane_width: float = LANE_WIDTH,
+        lane_spans: Mapping[int, ArrayLike] | None = None,
+        oncoming_lanes: Iterable[int] = (),
+        speed_limits: ArrayLike = (),
+        closed: bool = False,
+        lane_widths: Mapping[int, ArrayLike] | ArrayLike | None = None,
     ) -> "Road":
         """A road along (n, 2) points in driving order. Raises a ValueError with the reason if unusable."""
-        lanes = _checked_lanes(lane_centers, lane_width)
+        lanes = Lanes.checked(lane_centers, lane_width, lane_spans, oncoming_lanes, speed_limits, lane_widths)
+        if not isinstance(closed, bool | np.bool_ | int):
+            raise ValueError(f"closed must be True or False, not {closed!r:.40}")
         checked = checked_points(points)
-        road = cls(*lanes, fit_line(checked), checked)
-        road._refuse_tight_bends()
-        return road
+        line, rounding = fit_road(checked, lanes.width, bool(closed))
+        return cls._of(lanes, line, checked, rounding)
+
+    def with_lanes(self, lane_centers: Iterable[float], lane_width: float, **keywords: Any) -> "Road":
+        """The same line with other lanes. The keywords are those of `straight`."""
+        lanes = Lanes.checked(lane_centers, lane_width, **keywords)
+        return self._of(lanes, self.line, self.points, self.rounding)
+
+    @classmethod
+    def _of(cls, lanes: Lanes, line: Line, points: FloatArray | None, rounding: Rounding | None) -> "Road":
+        layout = lanes.spans, lanes.oncoming, lanes.speed_limits, lanes.widths
+        return cls(lanes.centers, lanes.width, line, points, *layout, rounding)
+
+    def keywords(self) -> dict[str, Any]:
+        """What `along` needs, besides points and lanes, to make this road again."""
+        names = "lane_spans", "oncoming_lanes", "speed_limits", "lane_widths", "closed"
+        return {name: getattr(self, name) for name in names}
 
     @property
     def right_edge(self) -> float:
+        """Where all lanes exist and have `lane_width`. See `edges`."""
         return self.lane_centers[0] - self.lane_width / 2
 
     @property
@@ -61,7 +113,12 @@ class Road:
 
     @property
     def length(self) -> float:
+        """Of a circuit, one lap."""
         return self.line.length
+
+    @property
+    def closed(self) -> bool:
+        return self.line.closed
 
     def to_map(self, s: ArrayLike, d: ArrayLike = 0.0) -> tuple[Any, Any, Any]:
         """x, y and the road's heading, which is not wrapped. Scalars give scalars."""
@@ -85,34 +142,54 @@ class Road:
             shape, np.zeros_like(along) if self.points is None else frames_at(self.line, along)[3]
         )[0]
 
-    def _refuse_tight_bends(self) -> None:
-        """Past a bend's centre the lanes would fold over, and road coordinates mean nothing."""
-        curvature = self.line.table[RUN_OUT_CELLS : 1 - RUN_OUT_CELLS, HEADING_TERMS + 1]
-        inside = np.maximum(np.where(curvature > 0.0, self.left_edge, -self.right_edge), 1.0)
-        worst = int(np.argmax(np.abs(curvature) * inside))
-        if abs(curvature[worst]) * inside[worst] >= 1.0:
-            raise ValueError(
-                f"path: the bend {worst * self.line.spacing:.0f} m along has a radius of "
-                f"{1 / abs(curvature[worst]):.1f} m, tighter than the {inside[worst]:.1f} m "
-                "that the road reaches to its inside"
+    def has_lane(self, lane: int, s: ArrayLike) -> Any:
+        shape, along = self._in_lap(s)
+        return self.lanes.exist(along)[lane].reshape(shape)[()]
+
+    def speed_limit(self, s: ArrayLike) -> Any:
+        """Infinite where there is none."""
+        shape, along = self._in_lap(s)
+        if self.closed and self.speed_limits:  # The last limit holds on across the seam.
+            along = np.where(along < self.speed_limits[0][0], self.length, along)
+        return _shaped(shape, self.lanes.speed_limit(along))[0]
+
+    def lane_edges(self, lane: int, s: ArrayLike) -> tuple[Any, Any]:
+        """The offsets of a lane's right and left side, whether it exists there or not."""
+        shape, along = self._in_lap(s)
+        centers, widths = self.lanes.sections(along)
+        return _shaped(
+            shape, *self._as_built(along, centers[lane] - widths[lane] / 2, centers[lane] + widths[lane] / 2)
+        )
+
+    def edges(self, s: ArrayLike, overrun: float = 0.0) -> tuple[Any, Any]:
+        """The offsets of the right and left edge. With `overrun`, lanes are that much longer at both ends.
+
+        Where no lane exists, they are those of all lanes.
+        """
+        shape, along = self._in_lap(s)
+        (centers, widths), exist = self.lanes.sections(along), self.lanes.exist(along, overrun)
+        exist |= ~exist.any(axis=0)
+        right = np.where(exist, centers - widths / 2, math.inf).min(axis=0)
+        left = np.where(exist, centers + widths / 2, -math.inf).max(axis=0)
+        return _shaped(shape, *self._as_built(along, right, left))
+
+    def _in_lap(self, s: ArrayLike) -> tuple[tuple[int, ...], FloatArray]:
+        shape, (along,) = _flattened(s)
+        return shape, along % self.length if self.closed else along
+
+    def _as_built(self, s: FloatArray, right: FloatArray, left: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The lanes stay with the path where the line cuts a kink, and narrow inside a tight bend."""
+        if self._edge_shifts is not None:
+            stations, right_shift, left_shift = self._edge_shifts
+            right, left = (
+                right + np.interp(s, stations, right_shift),
+                left + np.interp(s, stations, left_shift),
             )
-
-
-def _checked_lanes(lane_centers: Iterable[float], lane_width: float) -> tuple[tuple[float, ...], float]:
-    width = finite_float("lane_width", lane_width)
-    if not 0.0 < width <= 100.0:
-        raise ValueError(f"lane_width must be above 0 and at most 100 m, not {width:g}")
-    if isinstance(lane_centers, str) or not np.iterable(lane_centers):
-        raise ValueError(f"lane_centers must be a list of offsets, not {lane_centers!r}")
-    centers = tuple(sorted(finite_float("lane_centers", center) for center in lane_centers))
-    if not 1 <= len(centers) <= MAX_LANES:
-        raise ValueError(f"lane_centers must hold 1 to {MAX_LANES} lanes, not {len(centers)}")
-    if max(-centers[0], centers[-1]) > MAX_OFFSET:
-        raise ValueError(f"lane_centers must be within {MAX_OFFSET:g} m of the line")
-    for right, left in pairwise(centers):
-        if left - right < 0.01:
-            raise ValueError(f"lane_centers must be distinct, but {left:g} is there twice")
-    return centers, width
+        if self.points is not None:
+            curvature = frames_at(self.line, s)[3]
+            right = np.maximum(right, INNERMOST / np.minimum(curvature, -1e-12))
+            left = np.minimum(left, INNERMOST / np.maximum(curvature, 1e-12))
+        return right, left
 
 
 def _flattened(*values: ArrayLike) -> tuple[tuple[int, ...], list[FloatArray]]:

@@ -183,7 +183,6 @@ def test_arrays_keep_their_shape_and_nan_stays_nan():
         ([(0, 0), (2e5, 0)], "longer than the limit"),
         (np.zeros((MAX_POINTS + 1, 2)), "more than the limit"),
         ([(0, 0), (10, 0), (20, 0), (12, 0), (30, 0)], "doubles back on itself at point 2"),
-        (path([(30, 0), (4 * math.pi, 1 / 4), (30, 0)], 0.5), "tighter than the 5.6 m"),
         (np.random.default_rng(3).uniform(0, 100, (300, 2)), "doubles back"),
     ],
 )
@@ -192,11 +191,13 @@ def test_an_unusable_path_is_refused_with_the_reason(points, reason):
         Road.along(points)
 
 
-def test_a_bend_is_too_tight_only_for_lanes_on_its_inside():
+def test_the_road_narrows_only_on_the_inside_of_a_tight_bend():
     points = path([(30, 0), (8 * math.pi, 1 / 8), (30, 0)])
     assert Road.along(points, [-7.5, -3.75, 0], 3.75).curvature(42) == pytest.approx(1 / 8, rel=0.1)
-    with pytest.raises(ValueError, match="tighter"):
-        Road.along(points, [0, 3.75, 7.5], 3.75)
+    assert Road.along(points, [-7.5, -3.75, 0], 3.75).edges(42) == (-9.375, 1.875)
+    road = Road.along(points, [0, 3.75, 7.5], 3.75)
+    assert road.edges(5) == (-1.875, 9.375)
+    assert road.edges(42) == pytest.approx((-1.875, 7.2), abs=0.5)
 
 
 @pytest.mark.parametrize(
