@@ -72,6 +72,7 @@ class Scene:
     ego: EgoState = EgoState(0.0, 0.0, speed=15.0)
     target_speed: float = 15.0
     target_lane: int | None = None
+    stop_at: Callable = lambda time: None
     config: dict = field(default_factory=dict)
     road: Road | None = None
     ghosts: list = field(default_factory=list)  # Reported, but not there.
@@ -103,7 +104,9 @@ class Drive:
             believed, *seen = (
                 _moved(it, dx, dy) for it in (ego, *scene.sense(time, ego, [r for r in reports if r]))
             )
-            plan = planner.plan(time, believed, seen, scene.target_speed, scene.target_lane)
+            plan = planner.plan(
+                time, believed, seen, scene.target_speed, scene.target_lane, stop_at=scene.stop_at(time)
+            )
             self.states.append(ego)
             self.plans.append(plan)
             self.worlds.append(reports[: len(scene.cars)])
@@ -137,8 +140,9 @@ class Drive:
     def overhang(self):
         """How far a corner is beyond the road's edge."""
         points = np.array([corners(ego.x, ego.y, ego.heading, *self.size) for ego in self.states])
-        offsets = self.road.to_road(points.real, points.imag)[1]
-        return np.maximum(offsets - self.road.left_edge, self.road.right_edge - offsets).max(axis=1)
+        s, offsets = self.road.to_road(points.real, points.imag)
+        right, left = self.road.edges(s)
+        return np.maximum(offsets - left, right - offsets).max(axis=1)
 
     @property
     def is_ok(self):

@@ -112,6 +112,12 @@ class Road:
         return self.lane_centers[-1] + self.lane_width / 2
 
     @property
+    def outer_edges(self) -> tuple[float, float]:
+        """The right and left edge where the lanes are widest."""
+        centers, widths = self.lanes.sections(np.append(self.lanes.stations, 0.0))
+        return float((centers - widths / 2).min()), float((centers + widths / 2).max())
+
+    @property
     def length(self) -> float:
         """Of a circuit, one lap."""
         return self.line.length

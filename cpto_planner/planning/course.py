@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from cpto_planner.model.compiled import inlined
 from cpto_planner.model.geometry import clamp
@@ -14,89 +15,152 @@ from cpto_planner.planning.motion import Vehicle
 
 # Columns of `Course.table`. The footprint is on the road, and the turn within the lock, while the centre is
 # between LOWEST and HIGHEST. The AIM pair also looks ahead, so that there is time to steer there.
-SPEED_LIMIT, CURVATURE, LOWEST, HIGHEST, LOWEST_AIM, HIGHEST_AIM, BLOCKED_AT = range(7)
+SPEED_LIMIT, CURVATURE, LOWEST, HIGHEST, LOWEST_AIM, HIGHEST_AIM, TO_BLOCKAGE = range(7)
 
 BEND_SHARE = 0.6  # Of the lateral limit that a bend may take; the rest is for steering round things.
 BEND_JERK_SHARE = 0.4
-BEND_BRAKING = 1.2  # m/s² when slowing for a bend
+BEND_BRAKING = 1.2  # m/s² when slowing for a bend or a speed limit
 LOCK_SHARE = 0.97  # Of the lock that a bend may take.
 EDGE_MARGIN = 0.05  # Of the vehicle's half width, between its aim and the edge.
 AIM_AHEAD = 5.0  # Half lengths.
 END_GAP = 0.1  # m that the nose stays short of the path's end, at least
+RUN_UP = 50.0  # m that a straight road's table reaches beyond its changes, and the braking for them
+
+
+class Grid(NamedTuple):
+    """The s of a table's rows. Beyond them the first and last hold, unless the road is a circuit."""
+
+    origin: float
+    spacing: float
+    rows: int
+    lap: float  # 0 unless it is a circuit.
+
+    @classmethod
+    def of(cls, road: Road, vehicle: Vehicle) -> "Grid":
+        spacing = min(max(vehicle.half_length, road.line.spacing / 2), 1.0)
+        if road.closed:
+            cells = math.ceil(road.length / spacing)
+            return cls(0.0, road.length / cells, cells + 1, road.length)
+        if math.isfinite(road.length):
+            return cls(0.0, spacing, math.ceil(road.length / spacing) + 1, 0.0)
+        if not len(changes := road.lanes.stations):
+            return cls(0.0, spacing, 1, 0.0)
+        origin = math.floor(changes[0] - RUN_UP - vehicle.max_speed**2 / (2 * BEND_BRAKING))
+        return cls(float(origin), spacing, math.ceil((changes[-1] + RUN_UP - origin) / spacing), 0.0)
+
+    def stations(self) -> tuple[FloatArray, slice]:
+        """The s to compute a table on, and its part to keep. A circuit has a lap before and after."""
+        more = self.rows - 1 if self.lap else 0
+        s = self.origin + self.spacing * np.arange(-more, self.rows + more, dtype=np.float64)
+        return s, slice(more, more + self.rows)
+
+    def row(self, s: float) -> int:
+        s = s % self.lap if self.lap else s - self.origin
+        return int(min(max(s / self.spacing, 0.0), self.rows - 1.0))
 
 
 class Course(NamedTuple):
-    lanes: FloatArray
+    lanes: FloatArray  # Their centres, near the ego.
     lane_width: float
-    right_edge: float
+    right_edge: float  # The outermost anywhere.
     left_edge: float
     end: float  # The s at which the centre stops for the path's end.
-    spacing: float
-    table: FloatArray  # A row every `spacing`; one row for a straight road.
+    grid: Grid
+    table: FloatArray
 
     @classmethod
     def of(cls, road: Road, vehicle: Vehicle) -> "Course":
-        spacing, lanes = min(max(vehicle.half_length, 0.5), 1.0), np.array(road.lane_centers)
-        s = np.arange(0.0, road.length + spacing, spacing) if math.isfinite(road.length) else np.zeros(1)
+        grid, lanes = Grid.of(road, vehicle), np.array(road.lane_centers)
+        s, kept = grid.stations()
         curvature, curvature_rate = frames_at(road.line, s)[3:]
-        reach = math.ceil(vehicle.half_length / spacing)
-        lowest = _nearest_to_edge(road.right_edge, road.left_edge, curvature, vehicle, reach)
-        highest = -_nearest_to_edge(-road.left_edge, -road.right_edge, -curvature, vehicle, reach)
-        radius = 1.0 / (LOCK_SHARE * vehicle.max_curvature)
-        with np.errstate(divide="ignore", over="ignore"):
-            tightest = 1.0 / curvature - np.copysign(radius, curvature)
-        lowest = np.where(curvature < 0.0, np.maximum(lowest, tightest), lowest)
-        highest = np.where(curvature > 0.0, np.minimum(highest, tightest), highest)
-        blocked_at = np.minimum.accumulate(np.where(lowest > highest, s, np.inf)[::-1])[::-1]
+        reach = math.ceil(vehicle.half_length / grid.spacing)
+        right, left = road.edges(s)
+        lowest, highest = _centre_range(road, (right, left), curvature, vehicle, reach)
+        to_blockage = np.minimum.accumulate(np.where(lowest > highest, s, np.inf)[::-1])[::-1] - s
 
+        low, high = lowest, highest
+        if road.lane_spans:  # Leaving a lane that ends is a manoeuvre, which no aim must make unasked.
+            edges = road.edges(s, overrun=(AIM_AHEAD + 2.0) * reach * grid.spacing)
+            low, high = _centre_range(road, edges, curvature, vehicle, reach)
         margin = EDGE_MARGIN * vehicle.half_width
-        low_aim = _greatest_around(lowest, reach, int(AIM_AHEAD * reach)) + margin
-        high_aim = -_greatest_around(-highest, reach, int(AIM_AHEAD * reach)) - margin
-        middle = np.clip((low_aim + high_aim) / 2, lowest, np.maximum(highest, lowest))
+        low_aim = _greatest_around(low, reach, int(AIM_AHEAD * reach)) + margin
+        high_aim = -_greatest_around(-high, reach, int(AIM_AHEAD * reach)) - margin
+        middle = np.clip((low_aim + high_aim) / 2, low, np.maximum(high, low))
         aims = np.where(low_aim < high_aim, [low_aim, high_aim], middle)
-        limit = _speed_limit(s, curvature, curvature_rate, lanes, vehicle)
-        table = np.column_stack([limit, curvature, lowest, highest, *aims, blocked_at])
-        end = road.length - vehicle.half_length - END_GAP
-        return cls(lanes, road.lane_width, road.right_edge, road.left_edge, end, spacing, table)
+
+        outer = np.clip(lanes[0], right, left), np.clip(lanes[-1], right, left)
+        stretch = np.maximum(1 - curvature * outer[0], 1 - curvature * outer[1])
+        legal = -_greatest_around(-road.speed_limit(s), 1, reach + 1) / stretch
+        limit = _braking_for(np.minimum(_bend_speed(curvature, curvature_rate, stretch, vehicle), legal), s)
+        table = np.column_stack([limit, curvature, lowest, highest, *aims, to_blockage])[kept]
+        end = math.inf if road.closed else road.length - vehicle.half_length - END_GAP
+        return cls(lanes, road.lane_width, float(right.min()), float(left.max()), end, grid, table)
 
 
 def _greatest_around(values: FloatArray, behind: int, ahead: int) -> FloatArray:
-    padded = np.pad(values, (behind, ahead), mode="edge")
-    return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, behind + ahead + 1).max(axis=1))
+    size = behind + ahead + 1
+    return np.asarray(maximum_filter1d(values, size, mode="nearest", origin=behind - size // 2))
 
 
-def _nearest_to_edge(
-    edge: float, far_edge: float, curvature: FloatArray, vehicle: Vehicle, reach: int
-) -> FloatArray:
-    """The centre's least offset from the right `edge`. In a left bend the corners swing out towards it."""
+def _centre_range(
+    road: Road, edges: tuple[FloatArray, FloatArray], curvature: FloatArray, vehicle: Vehicle, reach: int
+) -> tuple[FloatArray, FloatArray]:
+    # A vehicle that is as wide as the whole road drives down its middle.
+    half_width = min(vehicle.half_width, (road.left_edge - road.right_edge) / 2 - 1e-3)
+    lowest = _nearest_to_edge(edges[0], curvature, vehicle, reach) + half_width
+    highest = -_nearest_to_edge(-edges[1], -curvature, vehicle, reach) - half_width
+    radius = 1.0 / (LOCK_SHARE * vehicle.max_curvature)
+    with np.errstate(divide="ignore", over="ignore"):
+        tightest = 1.0 / curvature - np.copysign(radius, curvature)
+    lowest = np.where(curvature < 0.0, np.maximum(lowest, tightest), lowest)
+    return lowest, np.where(curvature > 0.0, np.minimum(highest, tightest), highest)
+
+
+def _nearest_to_edge(edge: FloatArray, curvature: FloatArray, vehicle: Vehicle, reach: int) -> FloatArray:
+    """The least offset of the ego's right side, at its middle. In a left bend the corners swing out."""
     weights = reach + 0.5 - np.arange(reach + 1.0)  # A corner's offset is the curvature, integrated twice.
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(curvature, reach, mode="edge"), reach + 1)
     ahead, behind = ((windows * w / weights.sum()).sum(axis=1) for w in (weights, weights[::-1]))
     felt = np.maximum(np.maximum(ahead[reach:], behind[: len(curvature)]), 1e-6)
+    edge = _greatest_around(edge, reach, reach)
     radius = np.maximum(1.0 / felt - edge, vehicle.half_length)
-    swing = vehicle.half_length**2 / (radius + np.sqrt(radius**2 - vehicle.half_length**2))
-    # A vehicle that is as wide as the road drives down its middle.
-    return np.asarray(min(edge + vehicle.half_width, (edge + far_edge) / 2 - 1e-3) + swing)
+    return np.asarray(edge + vehicle.half_length**2 / (radius + np.sqrt(radius**2 - vehicle.half_length**2)))
 
 
-def _speed_limit(
-    s: FloatArray, curvature: FloatArray, curvature_rate: FloatArray, lanes: FloatArray, vehicle: Vehicle
+def _bend_speed(
+    curvature: FloatArray, curvature_rate: FloatArray, stretch: FloatArray, vehicle: Vehicle
 ) -> FloatArray:
-    outermost = np.maximum(1 - curvature * lanes[0], 1 - curvature * lanes[-1])
-    lateral = BEND_SHARE * vehicle.max_lateral_acceleration / (np.abs(curvature) * outermost + 1e-9)
-    jerk = BEND_JERK_SHARE * vehicle.max_jerk / ((np.abs(curvature_rate) + curvature**2) * outermost + 1e-12)
-    squared = np.minimum(lateral, jerk ** (2 / 3)) + 2 * BEND_BRAKING * s
-    return np.asarray(np.sqrt(np.minimum.accumulate(squared[::-1])[::-1] - 2 * BEND_BRAKING * s))
+    """`stretch` is the outermost lane's length for each metre of the line."""
+    lateral = BEND_SHARE * vehicle.max_lateral_acceleration / (np.abs(curvature) * stretch + 1e-9)
+    jerk = BEND_JERK_SHARE * vehicle.max_jerk / ((np.abs(curvature_rate) + curvature**2) * stretch + 1e-12)
+    return np.asarray(np.sqrt(np.minimum(lateral, jerk ** (2 / 3))))
+
+
+def _braking_for(limit: FloatArray, s: FloatArray) -> FloatArray:
+    gained = 2 * BEND_BRAKING * (s - s[0])
+    return np.asarray(np.sqrt(np.minimum.accumulate((limit**2 + gained)[::-1])[::-1] - gained))
+
+
+@inlined
+def cell_at(grid: Grid, s: float) -> tuple[int, int, float]:
+    """The rows before and after, and the share of the way between them."""
+    if grid.lap > 0.0:
+        s -= grid.lap * np.floor(s / grid.lap)
+    position = clamp((s - grid.origin) / grid.spacing, 0.0, grid.rows - 1.0)
+    cell = int(position)
+    return cell, min(cell + 1, grid.rows - 1), position - cell
 
 
 @inlined
 def course_at(course: Course, s: float, column: int) -> float:
-    position = clamp(s / course.spacing, 0.0, len(course.table) - 1.0)
-    cell = int(position)
-    here, after = course.table[cell, column], course.table[min(cell + 1, len(course.table) - 1), column]
-    return float(here + (position - cell) * (after - here))
+    cell, after, share = cell_at(course.grid, s)
+    return float(
+        course.table[cell, column] + share * (course.table[after, column] - course.table[cell, column])
+    )
 
 
 def blocked_at(course: Course, s: float) -> float:
-    """Where the next bend begins that the vehicle cannot take."""
-    return float(course.table[int(min(max(s / course.spacing, 0.0), len(course.table) - 1.0)), BLOCKED_AT])
+    """Where the next bend or narrows begins that the vehicle cannot take."""
+    grid, row = course.grid, course.grid.row(s)
+    laps = s - s % grid.lap if grid.lap else 0.0
+    return float(laps + grid.origin + row * grid.spacing + course.table[row, TO_BLOCKAGE])

@@ -26,9 +26,10 @@ from cpto_planner.model.state import (
 )
 from cpto_planner.perception.frame import Frame, make_frame
 from cpto_planner.planning.frames import objects_in_map, objects_in_road, trajectories_in_map
-from cpto_planner.planning.motion import D
+from cpto_planner.planning.motion import D, S
 from cpto_planner.planning.safety.stops import stop_in_lane
 from cpto_planner.planning.start import Start, StartTracker
+from cpto_planner.planning.stop_line import StopLine
 from cpto_planner.planning.strategy import Proposal, Situation, Strategy
 
 OLDEST_REPORT = 10.0  # s
@@ -44,6 +45,7 @@ class Planner:
         self.config = config or PlannerConfig()
         self._strategy = strategy or _built_in_strategy(road, self.config)
         self._starts = StartTracker(road, self.config)
+        self._stop_line = StopLine(self.config.vehicle_length / 2)
         self.road = road
 
     def plan(
@@ -54,15 +56,18 @@ class Planner:
         target_speed: float | None = None,
         target_lane: int | None = None,
         report_age: float = 0.0,
+        stop_at: float | None = None,
     ) -> Plan:
         """One cycle. `obstacles=None` means that no new report has come: the tracks coast.
 
         `report_age` is how long before `time` the obstacles were where they are reported.
+        `stop_at` is the s of a stop line, for the nose.
         """
         compile_ahead(self.config.method)
         age = min(max(finite_float("report_age", report_age), 0.0), OLDEST_REPORT)
         began, time = perf_counter(), finite_float("time", time)
         speed, lane = self._checked_speed(target_speed), self._checked_lane(target_lane)
+        stop_at = None if stop_at in (None, math.inf) else finite_float("stop_at", stop_at)
         if obstacles is not None and getattr(obstacles, "dtype", object) == object:  # noqa: E721
             obstacles = list(obstacles)
         table = None if obstacles is None else report_table(obstacles)
@@ -75,6 +80,9 @@ class Planner:
             )
 
         situation, notes = Situation(time, start.motion, None, speed, lane, ego), start.notes
+        situation.stop_line = self._stop_line.place(stop_at, start.motion[S], self.road)
+        if not self._strategy.obeys_signs:
+            notes = notes + self._ignored(stop_at)
         if table is not None:
             situation.frame, flaws = make_frame(
                 table, obstacles if isinstance(obstacles, list) else [], ego, age
@@ -100,12 +108,15 @@ class Planner:
 
     def set_road(self, road: Road) -> None:
         """Carry on from the last plan, on another road."""
-        self._strategy.set_road(road, *self._starts.set_road(road))
+        old_ego, ego = self._starts.set_road(road)
+        self._strategy.set_road(road, old_ego, ego)
+        self._stop_line.shift(ego[S] - old_ego[S] if ego and old_ego else math.inf)
         self.road = road
 
     def reset(self) -> None:
         self._strategy.reset()
         self._starts.reset()
+        self._stop_line.forget()
 
     def warm_up(self) -> None:
         """Compile, or load from the cache, all that a cycle can need. Forgets earlier cycles."""
@@ -135,6 +146,11 @@ class Planner:
         self.set_road(road)
         self.reset()
 
+    def _ignored(self, stop_at: float | None) -> list[str]:
+        names = [name for name, value in self.road.keywords().items() if value and name != "closed"]
+        names += ["stop_at"] * (stop_at is not None)
+        return [f"the method {self.config.method} ignores {', '.join(names)}"] if names else []
+
     def _in_road(self, frame: Frame, start: Start) -> FloatArray:
         reach = max(self.road.left_edge, -self.road.right_edge) + 1.0
         objects = objects_in_road(self.road.line, frame.reports, start.motion, reach)
@@ -146,6 +162,7 @@ class Planner:
         start = self._starts.start(time, ego)
         if start.history_void:
             self._strategy.reset()
+            self._stop_line.forget()
         return start
 
     def _stop(self, began: float, time: float, start: Start, reason: str) -> Plan:

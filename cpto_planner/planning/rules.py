@@ -23,13 +23,16 @@ class Rules(NamedTuple):
     vulnerable_speed: float
     trunk_time: float
     lead_deceleration: float
+    sight_range: float
 
     @classmethod
     def of(cls, config: PlannerConfig) -> "Rules":
         scale = min(config.vehicle_width, 1.0)
         sizes = TOUCHING, CLOSE, CLOSE_SPEED, config.vulnerable_margin, VULNERABLE_SPEED
         trunk_time = max(config.consensus_steps, 1) * config.dt
-        return cls._make([*(scale * size for size in sizes), trunk_time, config.lead_deceleration])
+        return cls._make(
+            [*(scale * size for size in sizes), trunk_time, config.lead_deceleration, config.sight_range]
+        )
 
 
 @inlined

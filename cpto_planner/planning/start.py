@@ -12,6 +12,7 @@ from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.reference_line import COLUMNS, HEADING_TERMS, RUN_OUT_CELLS, X_TERMS, Y_TERMS, Line
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import EgoState, FloatArray
+from cpto_planner.planning.branches import same_place
 from cpto_planner.planning.frames import MapState, state_at, to_road
 from cpto_planner.planning.motion import MAX_HEADING, D, Motion, S, Vehicle
 
@@ -35,15 +36,17 @@ class Start:
 class StartTracker:
     def __init__(self, road: Road, config: PlannerConfig) -> None:
         self._road, self._config, self._vehicle = road, config, Vehicle.of(config)
+        self._edges = road.outer_edges
         self.reset()
 
     def reset(self) -> None:
         self._time = -math.inf
         self._motions: FloatArray | None = None
         self._line = self._road.line
+        self._near = math.nan  # Where the last plan began, on a road that has come since.
 
     def remember(self, time: float, start: Start, motions: FloatArray) -> None:
-        self._time, self._line, self._motions = time, start.line, motions
+        self._time, self._line, self._motions, self._near = time, start.line, motions, math.nan
 
     def expected(self, time: float) -> tuple[Motion, MapState] | None:
         position = (time - self._time) / self._config.dt
@@ -54,15 +57,13 @@ class StartTracker:
     def set_road(self, road: Road) -> tuple[Motion | None, Motion | None]:
         """Returns the last start on the old road and on the new. The last plan keeps its own frame."""
         old_line, self._road = self._road.line, road
-        last = self.expected(self._time)
+        self._edges, last = road.outer_edges, self.expected(self._time)
         if last is None:
             return None, None
         near = last[0][S] if self._line is old_line else math.nan
-        old, new = (
-            to_road(old_line, self._vehicle, last[1], near),
-            to_road(road.line, self._vehicle, last[1], math.nan),
-        )
-        return old[0], new[0]
+        old = to_road(old_line, self._vehicle, last[1], near if math.isfinite(near) else self._near)[0]
+        self._near = same_place(old_line, old[S], road.line, last[1][:3], road.left_edge - road.right_edge)
+        return old, to_road(road.line, self._vehicle, last[1], self._near)[0]
 
     def start(self, time: float, ego: EgoState) -> Start:
         line, expected = self._road.line, self.expected(time)
@@ -70,7 +71,7 @@ class StartTracker:
         void, notes, near = time < self._time, [], math.nan
         if expected is not None:
             motion, planned = expected
-            near = motion[S] if self._line is line else math.nan
+            near = motion[S] if self._line is line else self._near
             if time > self._time and self._is_close(ego, planned):
                 state = planned
             elif (distance := math.hypot(ego.x - planned[0], ego.y - planned[1])) > JUMP_DISTANCE:
@@ -81,7 +82,7 @@ class StartTracker:
         else:
             motion, off_heading = to_road(line, self._vehicle, state, near)
 
-        outside = max(self._road.right_edge - motion[D], motion[D] - self._road.left_edge)
+        outside = max(self._edges[0] - motion[D], motion[D] - self._edges[1])
         if outside > FAR_OFF_ROAD or abs(off_heading) > MAX_HEADING:
             far = f"the ego is {outside:.0f} m off the road"
             askew = f"the ego heads {math.degrees(abs(off_heading)):.0f}° away from the road's direction"

@@ -1,5 +1,6 @@
 """What `Planner` asks of a method. All is in the road's frame, unless it says otherwise."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
@@ -22,6 +23,7 @@ class Situation:
     target_lane: int | None
     measured: EgoState | None = None  # In the map frame, as is the frame.
     frame: Frame | None = None  # None if there is no new report.
+    stop_line: float = math.inf  # The s that the nose must not pass.
 
 
 @dataclass(slots=True)
@@ -40,6 +42,7 @@ class Proposal:
 
 
 class Strategy(ABC):
+    obeys_signs = False  # Whether it keeps to stop lines, speed limits and the lanes' spans and directions.
     reads_objects = True  # False spares the work of filling `Situation.objects`.
 
     def __init__(self, road: Road, config: PlannerConfig) -> None:

@@ -218,3 +218,46 @@ def test_bad_lanes_are_refused_by_name(centers, width, name):
 
 def test_lane_zero_is_the_rightmost_in_whatever_order_they_are_given():
     assert Road.straight(np.array([3.5, -3.5, 0]), 3.5).lane_centers == (-3.5, 0.0, 3.5)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "reason"),
+    [
+        ({"lane_spans": {2: (0, 5)}}, "lane_spans: 2 is not a lane"),
+        ({"lane_spans": {0: (5, 0)}}, "must begin before it ends"),
+        ({"lane_spans": [(0, 5)]}, "must map a lane"),
+        ({"lane_spans": {0: (0, 1e9)}}, "within 200 km"),
+        ({"oncoming_lanes": [0, 1]}, "at least one lane"),
+        ({"oncoming_lanes": 1}, "oncoming_lanes must be a list"),
+        ({"speed_limits": [(0, -1)]}, "speed_limits: the speed at s = 0"),
+        ({"speed_limits": [(0, 5), (0, 6)]}, "has both"),
+        ({"speed_limits": [0, 5, 9]}, "pairs of numbers"),
+        ({"lane_widths": [(0, math.nan)]}, "lane_widths"),
+        ({"closed": True}, "ends 100 m from its start"),
+        ({"closed": "no"}, "closed must be"),
+    ],
+)
+def test_a_bad_layout_is_refused_by_name(keywords, reason):
+    with pytest.raises(ValueError, match=reason):
+        Road.along(path([(100, 0)]), [0, 3.5], 3.5, **keywords)
+
+
+def test_edges_follow_spans_and_widths():
+    road = Road.straight(
+        [0, 3.5], 3.5, lane_spans={1: [(50, 80), (0, 20)]}, lane_widths={0: [(0, 3.5), (100, 2.5)]}
+    )
+    assert road.has_lane(1, [-1, 10, 30, 60]).tolist() == [False, True, False, True]
+    assert road.edges(30) == pytest.approx((-1.6, 1.6))
+    assert road.edges(60) == pytest.approx((-1.45, 4.95))
+    assert Road.along([(0, 0), (99, 0)], [0, 3.5], 3.5, **road.keywords()).edges(60) == road.edges(60)
+
+
+@pytest.mark.parametrize("more", [[], [(20, 0)]], ids=["one lap", "on past the start"])
+def test_a_circuit_has_no_seam(more):
+    road = Road.along(path([(100, 0), (30 * math.pi, 1 / 30)] * 2 + more, origin=FAR_AWAY), closed=True)
+    assert road.length == pytest.approx(200 + 60 * math.pi, abs=0.1)
+    before, after = frames_at(road.line, road.length + np.array([-1e-7, 1e-7])).T
+    assert before == pytest.approx(after, abs=1e-5, rel=0)
+    x, y, _ = road.to_map(3 * road.length + 40, 1.0)
+    assert road.to_road(x, y) == pytest.approx((40, 1))
+    assert road.to_road(x, y, near=road.length + 35) == pytest.approx((road.length + 40, 1))

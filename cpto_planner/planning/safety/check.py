@@ -10,12 +10,13 @@ import numpy as np
 
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.model.geometry import separation
-from cpto_planner.model.reference_line import Line, frame_at, place, project
+from cpto_planner.model.reference_line import Line, frame_at, place
 from cpto_planner.model.state import FloatArray
 from cpto_planner.perception.objects import PREDICTED, USUAL_SILENCE, heading_at, is_lurking, predict
 from cpto_planner.planning.frames import to_map
 from cpto_planner.planning.motion import LIMIT_SLACK, SLOPE, D, S, V, Vehicle, motion_at
 from cpto_planner.planning.rules import Rules, margin_of
+from cpto_planner.planning.safety.edges import Bounds, overhang
 
 CLEAR = 1_000_000  # The step of an event that never comes.
 DOUBT_TIME = 2.0  # s
@@ -34,12 +35,6 @@ class Verdict(NamedTuple):
     struck: int  # A follower that never brakes, or anything while the ego stands, arrives.
     striker: int
     off_road: int  # A corner leaves the road, having been on it.
-
-
-class Bounds(NamedTuple):
-    right: float
-    left: float
-    end: float  # The s that the centre must not pass.
 
 
 @compiled
@@ -157,33 +152,6 @@ def _meet(
 
 
 @inlined
-def _overhang(line: Line, vehicle: Vehicle, bounds: Bounds, motion: FloatArray, pose: FloatArray) -> float:
-    """How far the footprint is beyond the nearer edge. In a bend its inner side is nearest in the middle."""
-    slope = motion[SLOPE]
-    half = (vehicle.half_width + vehicle.half_length * abs(slope)) / math.sqrt(1.0 + slope * slope)
-    straight = max(bounds.right - motion[D], motion[D] - bounds.left) + half
-    if len(line.table) == 0:
-        return float(straight)
-    bend = 0.0
-    for ahead in (-1.0, 0.0, 1.0):
-        bend = max(bend, abs(frame_at(line, motion[S] + ahead * vehicle.half_length)[3]))
-    if straight + bend * (vehicle.half_length + vehicle.half_width) ** 2 < 0.0:
-        return float(straight)
-    cos, sin, worst, window = (
-        math.cos(pose[HEADING]),
-        math.sin(pose[HEADING]),
-        -math.inf,
-        2.0 * vehicle.half_length,
-    )
-    for ahead in (-vehicle.half_length, 0.0, vehicle.half_length):
-        for left in (-vehicle.half_width, vehicle.half_width):
-            x, y = pose[X] + ahead * cos - left * sin, pose[Y] + ahead * sin + left * cos
-            d = project(line, x, y, motion[S] - window, motion[S] + window)[1]
-            worst = max(worst, bounds.right - d, d - bounds.left)
-    return worst
-
-
-@inlined
 def _first_off_road(
     line: Line, vehicle: Vehicle, bounds: Bounds, motions: FloatArray, poses: FloatArray
 ) -> int:
@@ -193,7 +161,7 @@ def _first_off_road(
             continue
         if motions[k, S] > bounds.end >= motions[0, S]:
             return k
-        is_on = _overhang(line, vehicle, bounds, motions[k], poses[k]) <= 0.0
+        is_on = overhang(line, vehicle, bounds, motions[k], poses[k]) <= 0.0
         if was_on and not is_on:
             return k
         was_on = is_on
@@ -209,7 +177,7 @@ def strain(line: Line, vehicle: Vehicle, bounds: Bounds, command: FloatArray) ->
         state = to_map(line, motion_at(command, k))
         for i in range(6):
             pose[i] = state[i]
-        is_over |= _overhang(line, vehicle, bounds, command[k], pose) > 1e-3
+        is_over |= overhang(line, vehicle, bounds, command[k], pose) > 1e-3
         is_hard |= k > 0 and -pose[ACCELERATION] > 1.1 * vehicle.max_deceleration
         is_hard |= (
             k > 0 and abs(pose[ACCELERATION] - before) > 1.5 * LIMIT_SLACK * vehicle.max_jerk * vehicle.dt

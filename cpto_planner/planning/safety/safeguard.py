@@ -12,7 +12,8 @@ from cpto_planner.model.state import FloatArray
 from cpto_planner.perception.objects import OBJECT, name_of, predict
 from cpto_planner.planning.motion import LIMIT_SLACK, A, D, S, V, Vehicle
 from cpto_planner.planning.rules import Rules
-from cpto_planner.planning.safety.check import CLEAR, Bounds, Verdict, check, strain
+from cpto_planner.planning.safety.check import CLEAR, Verdict, check, strain
+from cpto_planner.planning.safety.edges import Bounds
 from cpto_planner.planning.safety.stops import drive_rollout, stop_along, stop_in_lane
 
 RESERVE, RESERVE_TIME = 0.3, 0.08  # m, and s of travel
@@ -35,18 +36,28 @@ class _Option(NamedTuple):
 
 
 class Safeguard:
-    """Remembers the last plan that passed, so it serves one road and one drive."""
+    """Remembers the last plan that passed, so it serves one vehicle on one road."""
 
     def __init__(self, road: Road, config: PlannerConfig) -> None:
         self._line, self._lanes, self._steps = road.line, np.array(road.lane_centers), config.horizon_steps
         self._vehicle = vehicle = Vehicle.of(config)
         self._rules, self._trunk = Rules.of(config), max(config.consensus_steps, 1)
-        self._bounds = Bounds(road.right_edge, road.left_edge, road.length - vehicle.half_length)
+        self._bounds = self._road_bounds = Bounds.of(road, vehicle)
         self._gentle = vehicle.braking_at(
             min(config.comfort_deceleration, vehicle.max_deceleration), vehicle.max_jerk
         )
         self._emergency = vehicle.braking_at(vehicle.emergency_deceleration, vehicle.emergency_jerk)
         self._checked: tuple[float, FloatArray] | None = None
+
+    def forget(self) -> None:
+        self._checked = None
+
+    def keep_to(self, lanes: FloatArray, stop_line: float) -> None:
+        """The lanes near the ego, and the s that its nose must not pass."""
+        end = min(self._road_bounds.end, stop_line - self._vehicle.half_length)
+        self._lanes = lanes
+        if end != self._bounds.end:
+            self._bounds = self._road_bounds._replace(end=end)
 
     def warm_up(self) -> None:
         standing = np.zeros((self._steps + 1, 6))
@@ -105,7 +116,7 @@ class Safeguard:
     def _avoid(
         self, time: float, plan: FloatArray, verdict: Verdict, manoeuvre: FloatArray, objects: np.ndarray
     ) -> Decision:
-        trouble = self._trouble(verdict, objects)
+        trouble = self._trouble(plan, verdict, objects)
         if _is_clear(self.check(self._stop_along(plan, self._vehicle, self._trunk), objects)):
             return Decision(PlanStatus.DEGRADED, f"{trouble}, but there is room to stop after the command")
         options = [_Option(plan, "", verdict)]
@@ -213,12 +224,13 @@ class Safeguard:
             own <= lead_speed * (1.0 + lead_acceleration / self._rules.lead_deceleration) + KEEPING_UP
         )
 
-    def _trouble(self, verdict: Verdict, objects: np.ndarray) -> str:
+    def _trouble(self, plan: FloatArray, verdict: Verdict, objects: np.ndarray) -> str:
         if verdict.contact != CLEAR:
             seconds = verdict.contact * self._vehicle.dt
             return f"the plan would touch {name_of(objects[verdict.culprit])} in {seconds:.1f} s"
         if verdict.off_road != CLEAR:
-            return "the plan would leave the road"
+            is_line = plan[verdict.off_road, S] > self._bounds.end < self._road_bounds.end
+            return "the plan would cross the stop line" if is_line else "the plan would leave the road"
         return f"the plan would pass {name_of(objects[verdict.passed])} too fast for its distance"
 
     def _stop_along(self, path: FloatArray, vehicle: Vehicle, start: int) -> FloatArray:

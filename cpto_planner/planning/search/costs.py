@@ -8,6 +8,7 @@ import numpy as np
 from cpto_planner.model.compiled import inlined
 from cpto_planner.perception.objects import WANDER, is_lurking, predict
 from cpto_planner.planning.course import Course
+from cpto_planner.planning.lane_guide import BEGINS, ENDS, HIGH, LOW
 from cpto_planner.planning.motion import D, S, V, Vehicle
 from cpto_planner.planning.search import weights
 from cpto_planner.planning.search.scene import Scene, Setting
@@ -154,6 +155,20 @@ def off_road_cost(overhang: Vector, allowed: float, speed: Vector) -> Vector:
 
 
 @inlined
+def is_between(value: Vector, low: float, high: float) -> Vector:
+    return below(low, value) * below(value, high)
+
+
+@inlined
+def wrong_way_cost(d: Vector, lowest: Vector, highest: Vector, scene: Scene, vehicle: Vehicle) -> Vector:
+    """For being in an oncoming lane. A bend that keeps the ego between `lowest` and `highest` may take it there."""
+    low = minimum(max(scene.own_side[0] - scene.ego[D], -1e3), highest - vehicle.half_width / 2)
+    high = maximum(min(scene.own_side[1] - scene.ego[D], 1e3), lowest + vehicle.half_width / 2)
+    depth = clip(maximum(low - d, d - high) / vehicle.half_width, 0.0, 1.0)
+    return (weights.OVERTAKING if scene.may_overtake else weights.WRONG_WAY) * depth
+
+
+@inlined
 def lane_cost(d: Vector, scene: Scene, course: Course) -> Vector:
     off_centre = splat(1e3)
     for lane in course.lanes:
@@ -206,6 +221,15 @@ def final_cost(
             * _foresight(item, relation, scene)
         )
         held_up = maximum(held_up, (lost - spare) * leads)
+    for closure in scene.closures:
+        low, high = closure[LOW] - scene.ego[D], closure[HIGH] - scene.ego[D]
+        is_before = below(car.s, min(closure[ENDS] - scene.ego[S], 1e4))
+        spare, stays = (
+            max(closure[BEGINS] - scene.ego[S], -1e4) - car.s,
+            is_between(lane, low, high) * is_before,
+        )
+        attainable = minimum(attainable, _approach_speed(spare, style) + 99.0 * (1.0 - stays))
+        held_up = maximum(held_up, (target * PARKED_FORESIGHT - maximum(spare, 0.0)) * stays)
     deficit = maximum(attainable - car.speed, 0.0)
     cost = weights.FUTURE_SHARE * progress_weight(scene) * (deficit * (1.0 + REGAINING * deficit) + held_up)
     return cost + _off_target_cost(car, lane, scene, setting.course) if is_told else cost

@@ -11,6 +11,7 @@ from cpto_planner.solver.simd import Vector, absolute, below, clip, maximum, min
 FOLLOW_GAIN = 0.9  # 1/s
 LEAD_FEED_FORWARD = 0.4  # Of the lead's acceleration. More would pass its noise on.
 HALT_DISTANCE, HALT_BRAKING = 0.35, 0.35  # m, m/s²: a crisp halt instead of an endless creep
+HESITATION = 0.5  # m
 STANDING = 0.3  # m/s. A slower lead is no reason to leave a halt.
 STOP_DELAY, STOP_MARGIN = 0.15, 0.7  # s and stop gaps, on top of the gap that a safe stop needs
 BRAKE_DELAY = 0.25  # s
@@ -70,6 +71,14 @@ def following(
 def halting(spare: Vector, speed: Vector, hesitation: float) -> Vector:
     """Behind what stands. From rest it takes `hesitation` more metres to move up, or noise would do."""
     return 99.0 * below(HALT_DISTANCE + hesitation * below(speed, 0.05), spare) - HALT_BRAKING
+
+
+@inlined
+def stopping_within(spare: Vector, speed: Vector, near_speed: Vector, style: Style) -> tuple[Vector, Vector]:
+    """For a fixed place: the acceleration that it allows, and the braking that it needs."""
+    need = needed_braking(spare + LEAST_GAP * style.stop_gap, near_speed, 0.0, 0.0, style)
+    wanted = following(spare, speed, 0.0, 0.0, need, style)
+    return minimum(wanted, halting(spare + 0.1, speed, HESITATION / 4)), need
 
 
 @inlined

@@ -23,6 +23,7 @@ from cpto_planner.planning.search.costs import (
     unsafe_merge_cost,
 )
 from cpto_planner.planning.search.driver import (
+    HESITATION,
     LEAST_GAP,
     STANDING,
     following,
@@ -56,7 +57,6 @@ CROSSING_MARGIN = 0.8  # s between the ego and what crosses its path
 SPREADING_TIME = 3.0  # s for which the doubt in a sideways speed adds up
 GATHERING = 0.3  # The doubt in a crossing speed, as a share, that only a change of speed explains.
 MOVING = 0.5  # m/s
-HESITATION = 0.5  # m
 FREE = 99.0  # m/s²: an acceleration that restricts nothing
 
 

@@ -13,6 +13,7 @@ from cpto_planner.planning.course import (
     LOWEST,
     LOWEST_AIM,
     SPEED_LIMIT,
+    cell_at,
     course_at,
 )
 from cpto_planner.planning.motion import (
@@ -28,6 +29,7 @@ from cpto_planner.planning.motion import (
     steering_speed,
 )
 from cpto_planner.planning.search import weights
+from cpto_planner.planning.search.closures import meet_closures
 from cpto_planner.planning.search.costs import (
     Rollout,
     comfort_cost,
@@ -36,19 +38,17 @@ from cpto_planner.planning.search.costs import (
     lane_cost,
     off_road_cost,
     progress_weight,
+    wrong_way_cost,
 )
 from cpto_planner.planning.search.driver import (
-    LEAST_GAP,
     crawl_of,
     cruising,
-    following,
-    halting,
-    needed_braking,
     pedal,
     steering,
     steering_rate,
+    stopping_within,
 )
-from cpto_planner.planning.search.encounter import HESITATION, Moment, at_time, meet_objects
+from cpto_planner.planning.search.encounter import Moment, at_time, meet_objects
 from cpto_planner.planning.search.manoeuvre import AGILITY, HASTY, LANE, LEGS, PACE, PACE_ENDS, WORLD
 from cpto_planner.planning.search.scene import Scene, Setting
 from cpto_planner.planning.search.style import SETTLING_TIME, SIDEWAYS_SPEED
@@ -105,6 +105,7 @@ def roll_out(
     _record(record, 0, car)
     road, own = _road_at(record, 0, costs, scene, setting), footprint_of(car, vehicle)
     allowed_overhang, free_speed, struck = _allowed_overhang(scene, setting), splat(0.0), splat(0.0)
+    has_oncoming = math.isfinite(scene.own_side[0]) or math.isfinite(scene.own_side[1])
     for k in range(1, len(times)):
         time, step = times[k - 1], times[k] - times[k - 1]
         line_speed = scene.goal.speed / maximum(1.0 - road.curvature * (car.d + ego[D]), 0.3)
@@ -123,7 +124,20 @@ def roll_out(
         allowed, need, nearness, blow = meet_objects(batch, now, scene, setting)
         struck = maximum(struck, blow)
         if math.isfinite(scene.goal.stop):
-            allowed, need = _before_the_stop(allowed, need, now, scene, setting)
+            spare = (scene.goal.stop - scene.ego[S]) - now.near_stop
+            own_allowed, own_need = stopping_within(spare, car.speed, near_speed, style)
+            allowed, need = minimum(allowed, own_allowed), maximum(need, own_need)
+        if len(scene.closures):
+            own_allowed, own_need, lateness = meet_closures(batch, now, scene, setting)
+            allowed, need, nearness = (
+                minimum(allowed, own_allowed),
+                maximum(need, own_need),
+                nearness + lateness,
+            )
+        if has_oncoming:
+            wrong_way = wrong_way_cost(car.d, road.lowest_aim, road.highest_aim, scene, vehicle)
+            cost += step * wrong_way * scene.may_overtake
+            nearness += wrong_way * (not scene.may_overtake)
         haste = pacing * load(batch, (HASTY, 0))
         wanted = cruising(car.speed, wanted_speed, style)
         wanted += BRISKNESS * scene.traffic.hurry * maximum(wanted, 0.0)
@@ -151,6 +165,10 @@ def roll_out(
     danger += weights.STRUCK_FROM_BEHIND * struck
     last_lane, world = load(batch, (LANE + LEGS - 1, 0)), load(batch, (WORLD, 0))
     cost += final_cost(car, last_lane, world, free_speed, times[-1], scene, setting)
+    if has_oncoming:
+        cost += weights.WRONG_WAY_TIME * wrong_way_cost(
+            last_lane, road.lowest_aim, road.highest_aim, scene, vehicle
+        )
     store(costs, (TOTAL, 0), cost + danger)
     store(costs, (DANGER, 0), danger)
 
@@ -163,14 +181,15 @@ def _record(record: SingleArray, k: int, car: Rollout) -> None:
 
 @compiled
 def _gather(record: SingleArray, k: int, scratch: SingleArray, s: float, d: float, setting: Setting) -> None:
-    course = setting.course
+    course, table = setting.course, setting.course.table
     for i in range(LANES):
         at = s + record[k, S, i]
+        cell, after, share = cell_at(course.grid, at)
+        for column in range(ROAD_ROWS):
+            value = table[cell, column] + share * (table[after, column] - table[cell, column])
+            scratch[2 + column, i] = value - d * (column >= LOWEST)
         soon = course_at(course, at + BEND_NOTICE * record[k, V, i], SPEED_LIMIT)
-        scratch[2 + SPEED_LIMIT, i] = min(course_at(course, at, SPEED_LIMIT), soon, 1e3)
-        scratch[2 + CURVATURE, i] = course_at(course, at, CURVATURE)
-        for column in range(LOWEST, ROAD_ROWS):
-            scratch[2 + column, i] = course_at(course, at, column) - d
+        scratch[2 + SPEED_LIMIT, i] = min(scratch[2 + SPEED_LIMIT, i], soon, 1e3)
 
 
 @inlined
@@ -196,17 +215,6 @@ def _allowed_overhang(scene: Scene, setting: Setting) -> float:
     ) - vehicle.half_width
     overhang = max(course_at(course, s, LOWEST) - d, d - course_at(course, s, HIGHEST)) + swing
     return ANY_OVERHANG if overhang > 0.0 else max(overhang / 2, -EDGE_CLEARANCE * scale_of(vehicle))
-
-
-@inlined
-def _before_the_stop(
-    allowed: Vector, need: Vector, now: Moment, scene: Scene, setting: Setting
-) -> tuple[Vector, Vector]:
-    style, spare = setting.style, (scene.goal.stop - scene.ego[S]) - now.near_stop
-    own_need = needed_braking(spare + LEAST_GAP * style.stop_gap, now.near_speed, 0.0, 0.0, style)
-    wanted = following(spare, now.car.speed, 0.0, 0.0, own_need, style)
-    wanted = minimum(wanted, halting(spare + 0.1, now.car.speed, HESITATION / 4))
-    return minimum(allowed, wanted), maximum(need, own_need)
 
 
 @inlined

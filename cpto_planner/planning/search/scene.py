@@ -7,7 +7,7 @@ import numpy as np
 
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.perception.objects import is_lurking, predict
-from cpto_planner.planning.course import CURVATURE, Course, course_at
+from cpto_planner.planning.course import CURVATURE, HIGHEST, LOWEST, Course, course_at
 from cpto_planner.planning.motion import D, Motion, S, V, Vehicle, scale_of
 from cpto_planner.planning.rules import Rules, margin_of
 from cpto_planner.planning.search.style import History, Style, Traffic, judge_traffic
@@ -69,6 +69,9 @@ class Scene(NamedTuple):
     relations: np.ndarray
     ranks: np.ndarray  # An object is in worlds 0..rank.
     gap: tuple[float, float]  # From `choose_gap`.
+    closures: np.ndarray  # As `LaneGuide` gives them,
+    own_side: tuple[float, float]  # like this.
+    may_overtake: bool
 
 
 @compiled
@@ -139,7 +142,7 @@ def relate(
         shift = _way_round(i, objects, relations, ego, setting, False)
         relation.standoff = 0.0
         if math.isfinite(shift) and not item.crosses:
-            relation.standoff = max(_pull_out_gap(shift, setting) - setting.style.stop_gap, 0.0)
+            relation.standoff = max(pull_out_gap(shift, setting) - setting.style.stop_gap, 0.0)
         relation.passable = item.parked and math.isfinite(
             _way_round(i, objects, relations, ego, setting, True)
         )
@@ -174,7 +177,7 @@ def _way_round(
     reach = relations[i].reach_across + relations[i].pad_across
     for side in (-1.0, 1.0):
         d = item.d + side * reach
-        is_free = course.right_edge + vehicle.half_width < d < course.left_edge - vehicle.half_width
+        is_free = course_at(course, item.s, LOWEST) < d < course_at(course, item.s, HIGHEST)
         is_free &= not free_now or abs(d - ego[D]) < SEEN_SIDEWAYS - vehicle.half_width
         for k in range(len(objects) * (free_now and is_free)):
             other = objects[k]
@@ -186,7 +189,7 @@ def _way_round(
 
 
 @inlined
-def _pull_out_gap(shift: float, setting: Setting) -> float:
+def pull_out_gap(shift: float, setting: Setting) -> float:
     """The bumper gap from which the ego gets round. Its tail must not swing off the road as it turns."""
     vehicle = setting.vehicle
     tail_room = max(setting.course.lane_width / 2 - vehicle.half_width, 0.1 * vehicle.half_width)

@@ -11,6 +11,7 @@ COLLISION_DEPTH = 6.0  # Times that, a metre: when every manoeuvre touches, lean
 TOO_CLOSE = 600.0
 OFF_ROAD = 600.0
 OFF_ROAD_DEPTH = 400.0  # a metre
+WRONG_WAY = 600.0  # In an oncoming lane, with no time to finish.
 UNSAFE_MERGE = 8000.0  # The square of the share by which a gap is too short.
 
 # Other drivers, for each second.
@@ -30,6 +31,8 @@ LATERAL_ACCELERATION, LATERAL_JERK = 0.3, 0.15
 # Lanes, for each second.
 OFF_CENTRE = 1.5  # a metre
 OFF_TARGET = 5.0  # a lane
+OVERTAKING = 5.0  # In an oncoming lane.
+LATE_MERGE = 150.0  # In a lane that is about to end.
 
 # Decisions, once each.
 SWITCH, NUDGE, STRADDLE = 0.2, 1.5, 8.0
@@ -49,4 +52,5 @@ STUBBORNNESS = 0.3  # By which a manoeuvre must beat the one being driven.
 # After the lookahead.
 FUTURE_SHARE = 0.8  # Of the progress that is expected to be lost.
 OFF_TARGET_TIME = 22.0  # s
+WRONG_WAY_TIME = 6.0  # s
 FROM_THE_GAP = 3.5  # a metre

@@ -15,16 +15,29 @@ from cpto_planner.perception.objects import (
     name_of,
     predict,
 )
-from cpto_planner.planning.course import SPEED_LIMIT, course_at
+from cpto_planner.planning.course import END_GAP, SPEED_LIMIT, course_at
+from cpto_planner.planning.lane_guide import BEGINS, HIGH, LOW
 from cpto_planner.planning.motion import A, D, S, V, Vehicle, scale_of
-from cpto_planner.planning.search.scene import EVERYWHERE, LOOKAHEAD, LURKING_REACH, Scene, Setting
+from cpto_planner.planning.search.scene import (
+    EVERYWHERE,
+    LOOKAHEAD,
+    LURKING_REACH,
+    Scene,
+    Setting,
+    pull_out_gap,
+)
 from cpto_planner.planning.tree.formulation import ellipse_axes
 
 HELD_UP = 0.97  # Of the target speed.
 STANDING = 0.05  # m/s
 _COLUMNS = len(OBJECT_FIELDS)
-_FREE, _BEND, _MANOEUVRE, _STOP, _STUCK = -1, -2, -3, -4, -5
-_WORDS = {_FREE: "the way is clear", _BEND: "slowing for a bend", _MANOEUVRE: "slowing for a gap"}
+_FREE, _BEND, _MANOEUVRE, _STOP, _STUCK, _LANE_END = -1, -2, -3, -4, -5, -6
+_WORDS = {
+    _FREE: "the way is clear",
+    _BEND: "slowing for a bend",
+    _MANOEUVRE: "slowing for a gap",
+    _LANE_END: "the lane ends, and there is no gap to leave it by",
+}
 
 _INTENTS = {
     CUTS_IN: "{} may cut in",
@@ -53,17 +66,26 @@ def alternative_label(lane: int, here: int) -> str:
     return "alternative: " + ("stay in lane" if lane == here else "go left" if lane > here else "go right")
 
 
-def what_holds_up(scene: Scene, motions: FloatArray, setting: Setting) -> tuple[PlanStatus, str]:
-    cause = _cause(scene, motions, setting)
+def what_holds_up(
+    scene: Scene, motions: FloatArray, setting: Setting, stop_line: float, speed_limit: float
+) -> tuple[PlanStatus, str]:
+    """`speed_limit` is the one where the motions end."""
+    cause, nose = _cause(scene, motions, setting), scene.ego[S] + setting.vehicle.half_length
+    if nose > stop_line:
+        return PlanStatus.DEGRADED, f"{nose - stop_line:.1f} m over the stop line, which came too late"
     if scene.goal.speed == 0.0:
-        return PlanStatus.OK, "the target speed is 0"
-    if cause == _STOP and scene.goal.stop < setting.course.end:
+        return PlanStatus.OK, "the speed limit is 0" if speed_limit == 0.0 else "the target speed is 0"
+    if cause == _STOP and scene.goal.stop == setting.course.end:
+        return PlanStatus.OK, "stopping at the path's end"
+    if cause == _STOP and scene.goal.stop == stop_line - setting.vehicle.half_length - END_GAP:
+        return PlanStatus.OK, "stopping at the stop line"
+    if cause == _STOP:
         return (
             PlanStatus.DEGRADED,
-            "stopping before a bend that is too tight for the steering lock or the footprint",
+            "stopping before a bend or a narrows that is too tight for the steering lock or the footprint",
         )
-    if cause == _STOP:
-        return PlanStatus.OK, "stopping at the path's end"
+    if cause == _BEND and speed_limit < scene.goal.speed and motions[-1, V] > HELD_UP * speed_limit:
+        return PlanStatus.OK, f"keeping to the speed limit of {speed_limit:.3g} m/s"
     if cause == _STUCK:
         return PlanStatus.DEGRADED, "standing: within the steering lock, every way on would leave the road"
     if cause < 0:
@@ -97,6 +119,15 @@ def _cause(scene: Scene, motions: FloatArray, setting: Setting) -> int:
     cause, any_near, lurker = _FREE, _STUCK, _FREE
     if scene.goal.stop - end[S] < nearest:
         cause, nearest = _STOP, scene.goal.stop - end[S] + style.stop_gap
+    for closure in scene.closures:
+        gap = (
+            closure[BEGINS]
+            - end[S]
+            - setting.vehicle.half_length
+            - pull_out_gap(setting.course.lane_width, setting)
+        )
+        if closure[LOW] < end[D] < closure[HIGH] and closure[BEGINS] > start[S] and gap < nearest:
+            cause, nearest = _LANE_END, gap
     for i in range(len(scene.objects) - 1, -1, -1):
         item, relation = scene.objects[i], scene.relations[i]
         _, speed, _, d = predict(item, LOOKAHEAD if item.crosses or item.intent != OWN_FORECAST else 2.0)

@@ -8,6 +8,7 @@ from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.state import FloatArray
 from cpto_planner.perception.objects import OWN_FORECAST, is_lurking, predict
+from cpto_planner.planning.course import HIGHEST, LOWEST, course_at
 from cpto_planner.planning.motion import A, D, S, V, Vehicle, lateral_rates, motion_at
 from cpto_planner.planning.search.driver import stopping_delay
 from cpto_planner.planning.search.scene import Scene, Setting
@@ -118,24 +119,26 @@ def _set_limits(problem: Problem, j: int, samples: int, scene: Scene, setting: S
     """A car that starts outside a limit returns as its manoeuvre does, so the limits yield to that."""
     course, vehicle = setting.course, setting.vehicle
     end = min(scene.goal.stop - scene.ego[S], UNBOUNDED)
-    right = course.right_edge + vehicle.half_width - scene.ego[D]
-    left = course.left_edge - vehicle.half_width - scene.ego[D]
     jerk, lateral = vehicle.max_jerk, vehicle.max_lateral_acceleration
     lows = (
         -UNBOUNDED,
         0.0,
         -BRAKING_SHARE * vehicle.max_deceleration,
         -jerk,
-        right,
+        -UNBOUNDED,
         -UNBOUNDED,
         -lateral,
         -jerk,
     )
-    highs = (end, UNBOUNDED, vehicle.max_acceleration, jerk, left, UNBOUNDED, lateral, jerk)
+    highs = (end, UNBOUNDED, vehicle.max_acceleration, jerk, UNBOUNDED, UNBOUNDED, lateral, jerk)
     for channel in range(HEADING):
         for k in range(samples):
             problem.lower[j, channel, k] = min(lows[channel], problem.reference[j, channel, k])
             problem.upper[j, channel, k] = max(highs[channel], problem.reference[j, channel, k])
+    for k in range(samples):
+        s, d = scene.ego[S] + problem.reference[j, X, k], problem.reference[j, Y, k]
+        problem.lower[j, Y, k] = min(course_at(course, s, LOWEST) - scene.ego[D], d)
+        problem.upper[j, Y, k] = max(course_at(course, s, HIGHEST) - scene.ego[D], d)
 
 
 @inlined

@@ -10,12 +10,13 @@ from cpto_planner.model.plan import PlanStatus
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
 from cpto_planner.perception.forecast import Forecaster
-from cpto_planner.perception.objects import PROBABLE
+from cpto_planner.perception.objects import OBJECT, PROBABLE
 from cpto_planner.perception.occlusion import shadows_of
 from cpto_planner.perception.track import Observer
 from cpto_planner.perception.tracker import Tracker
-from cpto_planner.planning.course import Course, blocked_at
+from cpto_planner.planning.course import END_GAP, Course, blocked_at
 from cpto_planner.planning.following import follow_with_paths
+from cpto_planner.planning.lane_guide import LaneGuide, Nearby
 from cpto_planner.planning.motion import SLOPE, A, D, Motion, S, V
 from cpto_planner.planning.rules import Rules
 from cpto_planner.planning.safety.safeguard import Safeguard
@@ -23,8 +24,10 @@ from cpto_planner.planning.safety.stops import LANE_PREVIEW
 from cpto_planner.planning.search.gaps import ANYWHERE, choose_gap
 from cpto_planner.planning.search.improve import BATCHES, DRIVEN, Search, improve, restart
 from cpto_planner.planning.search.manoeuvre import LANE, LEGS, age
+from cpto_planner.planning.search.overtaking import may_use_oncoming_lane
 from cpto_planner.planning.search.scene import (
     EVERYWHERE,
+    LOOKAHEAD,
     MAX_OBJECTS,
     RELATION,
     Goal,
@@ -52,14 +55,12 @@ STOP_RANGE = 600.0  # m
 
 
 class DefaultStrategy(Strategy):
-    reads_objects = False
+    obeys_signs, reads_objects = True, False
 
     def __init__(self, road: Road, config: PlannerConfig) -> None:
         super().__init__(road, config)
         self.solver = Solver(solver_settings(config), config.candidates, MAX_ELLIPSES)
-        self._setting = Setting(
-            Course.of(road, self.vehicle), self.vehicle, Style.of(config), Rules.of(config)
-        )
+        self._lay_out(road)
         self._tracker, self._forecaster = Tracker(config), Forecaster(config)
         self._search = Search.empty(config.horizon_steps)
         self._relations, self._everywhere = np.zeros(MAX_OBJECTS, RELATION), np.full(MAX_OBJECTS, EVERYWHERE)
@@ -70,31 +71,42 @@ class DefaultStrategy(Strategy):
         self._tracker.reset()
         self._last: tuple[float, Motion] | None = None
         self._started, self._moved_sideways, self._braked_hard = math.inf, -math.inf, -math.inf
-        self._safeguard = Safeguard(self.road, self.config)
+        self._safeguard.forget()
 
     def warm_up(self) -> None:
         self._tracker.warm_up()
         self._safeguard.warm_up()
+        ego, nothing = (0.0,) * 6, np.zeros(0, OBJECT)
+        may_use_oncoming_lane(nothing, self._relations, ego, Goal(0.0, 0.0, 0.0), (0.0, 0.0), self._setting)
+
+    def _lay_out(self, road: Road) -> None:
+        config, course = self.config, Course.of(road, self.vehicle)
+        self.road, self._setting = road, Setting(course, self.vehicle, Style.of(config), Rules.of(config))
+        self._guide, self._safeguard = LaneGuide(road, self.vehicle, course.grid), Safeguard(road, config)
 
     def set_road(self, road: Road, old_ego: Motion | None, ego: Motion | None) -> None:
-        self.road, self._setting = road, self._setting._replace(course=Course.of(road, self.vehicle))
+        self._lay_out(road)
         if old_ego is None or ego is None or self._last is None:
             return self.reset()
         self._tracker.change_road()
-        lanes, legs = self._setting.course.lanes, self._search.best[:, LANE : LANE + LEGS]
+        lanes, legs = self._guide.near(ego, None, 0.0).lanes, self._search.best[:, LANE : LANE + LEGS]
+        self._setting = self._setting._replace(course=self._setting.course._replace(lanes=lanes))
         legs += ego[D] - old_ego[D]
         nearest = lanes[np.abs(legs[..., None] - lanes).argmin(axis=-1)]
         if abs(ego[D] - old_ego[D]) > self.vehicle.half_width / 10:  # Else it is the same road, sent anew.
             legs[:] = nearest
         else:
             legs[:] = np.where(np.abs(legs - nearest) < self.vehicle.half_width / 5, nearest, legs)
-        self._last, self._safeguard = (self._last[0], ego), Safeguard(road, self.config)
+        self._last = self._last[0], ego
         return None
 
     def propose(self, situation: Situation) -> Proposal:
         config, observer = self.config, self._observer(situation)
+        nearby = self._guide.near(situation.ego, situation.target_lane, LOOKAHEAD)
+        self._follow_lanes(nearby.lanes)
+        self._safeguard.keep_to(nearby.lanes, situation.stop_line)
         tracks, objects = self._perceive(situation, observer)
-        scene = self._set_scene(situation, objects)
+        scene = self._set_scene(situation, objects, nearby)
         self._find_manoeuvre(situation.time, scene)
         # The last candidate is the safe stop.
         most_worlds = max(config.candidates - 1, 1) if config.worlds == "all" else 1
@@ -103,12 +115,19 @@ class DefaultStrategy(Strategy):
         tree = scene._replace(ranks=ranks)
         rollouts, lanes = plan_worlds(self._search, count, self._times, tree, self._setting)
 
-        proposal = self._solve(tree, rollouts[:count])
+        proposal = self._solve(tree, rollouts[:count], situation.stop_line)
         proposal.map_objects = describe_objects(tracks, objects, tree, self.vehicle)
         proposal.shadows = shadows_of(tracks, observer) if config.occlusion else None
         stop = self._verify(proposal, situation.time, rollouts[0], objects)
         self._add_branches(proposal, zip(rollouts[count:], lanes.tolist(), strict=True), stop, objects)
         return proposal
+
+    def _follow_lanes(self, lanes: FloatArray) -> None:
+        """Where widths vary, the manoeuvres move with their lanes."""
+        course, legs = self._setting.course, self._search.best[:, LANE : LANE + LEGS]
+        if self.road.lane_widths and (lanes != course.lanes).any():
+            legs += (lanes - course.lanes)[np.abs(legs[..., None] - course.lanes).argmin(axis=-1)]
+            self._setting = self._setting._replace(course=course._replace(lanes=lanes))
 
     def _observer(self, situation: Situation) -> Observer:
         pose, ego, road, vehicle = situation.measured, situation.ego, self.road, self.vehicle
@@ -125,12 +144,13 @@ class DefaultStrategy(Strategy):
             objects["existence"] >= PROBABLE
         ] if self.config.worlds == "likeliest" else objects
 
-    def _set_scene(self, situation: Situation, objects: np.ndarray) -> Scene:
-        ego, setting, lane = situation.ego, self._setting, situation.target_lane
+    def _set_scene(self, situation: Situation, objects: np.ndarray, nearby: Nearby) -> Scene:
+        ego, setting, lane = situation.ego, self._setting, nearby.target_lane
         stop = min(setting.course.end, blocked_at(setting.course, ego[S]) - 2 * self.vehicle.half_length)
+        stop = min(stop, situation.stop_line - self.vehicle.half_length - END_GAP)
         goal = Goal(
-            situation.target_speed,
-            math.nan if lane is None else self.road.lane_centers[lane],
+            min(situation.target_speed, nearby.speed_limit),
+            math.nan if lane is None else float(nearby.lanes[lane]),
             stop if stop - ego[S] < STOP_RANGE else math.inf,
         )
         if abs(ego[V] * ego[SLOPE]) > SIDEWAYS_SPEED:
@@ -148,7 +168,13 @@ class DefaultStrategy(Strategy):
         relations = self._relations[: len(near)]
         traffic = relate(near, relations, ego, goal, history, setting)
         gap = ANYWHERE if lane is None else choose_gap(near, relations, ego, goal, setting)
-        return Scene(ego, goal, traffic, near, relations, self._everywhere[: len(near)], gap)
+        may_overtake = bool(self.road.oncoming_lanes) and may_use_oncoming_lane(
+            near, relations, ego, goal, nearby.own_side, setting
+        )
+        ranks = self._everywhere[: len(near)]
+        return Scene(
+            ego, goal, traffic, near, relations, ranks, gap, nearby.closures, nearby.own_side, may_overtake
+        )
 
     def _find_manoeuvre(self, time: float, scene: Scene) -> None:
         ego, last, self._last = scene.ego, self._last, (time, scene.ego)
@@ -160,13 +186,15 @@ class DefaultStrategy(Strategy):
             age(self._search.best, time - last[0])
         improve(self._search, scene, self._setting, batches * self.config.use_search)
 
-    def _solve(self, tree: Scene, rollouts: FloatArray) -> Proposal:
+    def _solve(self, tree: Scene, rollouts: FloatArray, stop_line: float) -> Proposal:
         config, solver, count = self.config, self.solver, len(rollouts)
         formulate(solver.problem, rollouts, tree, self._setting, config.use_barrier)
         _, iterations, *residuals = solver.run(count, config.max_iterations, config.tolerance)
         samples, steps, trunk = solver.iterate.samples[:count], config.horizon_steps, config.consensus_steps
         motions = follow_with_paths(self.road.line, self.vehicle, tree.ego, samples, rollouts, steps, trunk)
-        status, reason = what_holds_up(tree, motions[0], self._setting)
+        status, reason = what_holds_up(
+            tree, motions[0], self._setting, stop_line, self._guide.limit_at(motions[0, -1, S])
+        )
         weights, labels = tuple(solver.problem.weight[:count].tolist()), tuple(world_labels(tree, count))
         return Proposal(motions, 0, status, reason, iterations, max(residuals), weights, labels=labels)
 
