@@ -13,7 +13,7 @@ from cpto_planner.model.path_points import ComplexArray
 from cpto_planner.model.reference_line import Line, frames_at
 from cpto_planner.model.state import FloatArray
 
-KINK_LENGTH = 3.0  # Lane widths.
+KINK_LENGTH = 1.5  # Lane widths.
 GENTLEST_KINK = 0.0015  # 1/m
 HAIRPIN = np.radians(125.0)  # Cutting a turn of more would make it tighter.
 ROUNDING_REACH = 8.0  # Lane widths before and after a kink in which the line may leave the lane's centre.

@@ -11,7 +11,7 @@ import numpy as np
 from cpto_planner.model.compiled import inlined
 from cpto_planner.model.geometry import clamp
 from cpto_planner.perception.objects import CERTAIN, PROBABLE
-from cpto_planner.perception.track import Sensor, is_vulnerable
+from cpto_planner.perception.track import Sensor, has_moved, is_vulnerable
 
 # Raw boxes, in log odds. Most first boxes are false, and false boxes last a frame or two.
 FIRST_BOX = -6.0
@@ -21,6 +21,7 @@ TAIL = 0.1
 SMALL_OBJECT = 1.6  # People and cyclists score lower than cars, real or false, so a score says more.
 FALSE_REPEAT = 0.4  # Chance that a false box comes again in the next frame.
 LEAST_GAIN = 0.5  # Of a box where it was expected, however low its score: so any detector gets believed.
+WALKING, WALKING_HITS = 0.6, 3  # More for each box of someone who is seen to move. False boxes stay put.
 SUREST, FORGOTTEN = 8.0, -9.0
 SURE_RANGE, LARGE_MISSED = 50.0, 0.6  # Within this in m, a vehicle is missed that much less often.
 SMALL_MISSED = 0.7  # People and cyclists are missed so often that a miss counts only this much.
@@ -55,6 +56,7 @@ def count_hit(track: np.record, score: float, is_raw: bool, coincidence: float) 
             track.log_odds = FIRST_BOX + SCORE_WEIGHT * strength
         else:
             gain = max(REPEAT_WEIGHT * strength - math.log(FALSE_REPEAT), LEAST_GAIN)
+            gain += WALKING * is_vulnerable(track.kind) * has_moved(track) * (track.hits >= WALKING_HITS)
             track.log_odds += gain - math.log(1.0 + coincidence / FALSE_REPEAT)
             track.log_odds = max(track.log_odds, FIRST_BOX + SCORE_WEIGHT * strength)
         track.log_odds = clamp(track.log_odds, FORGOTTEN, SUREST)

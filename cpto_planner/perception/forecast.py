@@ -30,6 +30,7 @@ CROSSING_SLOPE = 0.5  # Sideways speed over forward speed, from which a slow obj
 CROSSING_SPREAD = 1.5  # m/s, of the speeds at which things that move at all cross
 CROSSING_DOUBT = 0.25  # The share by which such a speed may change.
 GATHERING_TIME, USUAL_ACCELERATION = 1.5, 2.0  # s for which it goes on speeding up, and m/s² at most
+GATHERING = 0.1  # The share of its speed that it must gain in that time, for this to count.
 ARRIVED = 0.3  # m from a lane's centre
 LONGEST_DRIFT = 9.0  # s
 CHORD_TIME = 2.5  # s over which a straight path is mapped onto a bent road
@@ -41,6 +42,7 @@ GENTLE, HARDEST, WAITS_BELOW = 1.0, 6.0, 0.3  # m/s², m/s², and the existence 
 FADED = 0.1  # The existence that it takes for a thing that has fallen silent.
 FAR_OFF, VAGUE = 5.0, 1.0  # m from the road's edge, and m of doubt
 SPEED_HITS = 3  # Positions from which a speed can be told.
+CLOCKED = 0.25  # Fewer will do if they leave less doubt than this share of the ego's speed.
 LONGEST_PIECE, PIECE_ERROR = 6.0, 0.3  # m. A box is cut if it would stand out from the road's frame by more.
 MOST_PIECES = 100
 
@@ -150,7 +152,7 @@ def _describe(item: np.record, track: np.record, line: Line, lanes: FloatArray, 
         and abs(track.d - observer.d) < observer.box[4] + track.width / 2
     )
     _forecast_along(item, track, cos, sin)
-    item.feared = False
+    item.feared = item.gathers = False
     if leads and item.speed > DRIVING * track.scale:
         _expect_braking(item, track, observer.speed, variance_along(track, ACCELERATION, cos, sin))
     # Gentle changes of speed are brief; hard braking may well go on to a stop.
@@ -174,7 +176,11 @@ def _describe(item: np.record, track: np.record, line: Line, lanes: FloatArray, 
     is_believed = (
         track.last_existence >= PROBABLE and item.existence > PROBABLE / 2
     )  # A few misses undo nothing.
-    item.probable = is_believed and (track.has_speed or track.hits >= SPEED_HITS or track.kind == PERSON)
+    is_clocked = (
+        track.hits >= SPEED_HITS
+        or variance_along(track, VELOCITY, cos, sin) < (CLOCKED * observer.speed) ** 2
+    )
+    item.probable = is_believed and (track.has_speed or is_clocked or track.kind == PERSON)
 
 
 @inlined
@@ -235,6 +241,7 @@ def _forecast_across(item: np.record, track: np.record, cos: float, sin: float, 
         gain = _believed_acceleration(track, cos, sin) * math.copysign(has_moved(track), drift)
         gain = clamp(gain, -USUAL_ACCELERATION * track.scale, USUAL_ACCELERATION * track.scale)
         item.drift += math.copysign(max(gain, 0.0) * GATHERING_TIME / 2, drift) * item.crosses
+        item.gathers = gain * GATHERING_TIME > GATHERING * abs(item.drift)
         item.drift_spread = CROSSING_DOUBT * abs(item.drift) + abs(gain) * GATHERING_TIME / 2
         return
     item.drift, item.crosses = drift * clamp(abs(drift) / (1.2 * math.sqrt(variance)) - 1.0, 0.0, 1.0), False

@@ -52,7 +52,8 @@ def follow_path(item: np.record, points: FloatArray, duration: float, line: Line
             ):  # Past its end, traffic keeps its lane.
                 path[0, knot], path[1, knot] = path[0, knot - 1] + along, path[1, knot - 1]
                 s = path[0, knot]
-    item.intent, item.accelerates_for, item.feared, item.drift_spread = PREDICTED, 0.0, False, 0.0
+    item.intent, item.accelerates_for, item.drift_spread = PREDICTED, 0.0, 0.0
+    item.feared = item.gathers = False
     _summarise(item)
 
 

@@ -41,6 +41,7 @@ OBJECT = np.dtype(
         ("feared", "?"),  # Its braking is assumed, not seen.
         ("parked", "?"),  # Never seen to move.
         ("crosses", "?"),  # It moves across the road rather than along it.
+        ("gathers", "?"),  # It is seen to gather speed as it crosses.
         ("vulnerable", "?"),
         ("follower", "?"),  # Behind in the ego's lane: keeping the distance is its driver's job.
     ],

@@ -20,6 +20,7 @@ SPEED_LIMIT, CURVATURE, LOWEST, HIGHEST, LOWEST_AIM, HIGHEST_AIM, TO_BLOCKAGE = 
 BEND_SHARE = 0.6  # Of the lateral limit that a bend may take; the rest is for steering round things.
 BEND_JERK_SHARE = 0.4
 BEND_BRAKING = 1.2  # m/s² when slowing for a bend or a speed limit
+SETTLING_TIME = 2.0  # s before a sign from which its limit is aimed at, as the speed only tends to it
 LOCK_SHARE = 0.97  # Of the lock that a bend may take.
 EDGE_MARGIN = 0.05  # Of the vehicle's half width, between its aim and the edge.
 AIM_AHEAD = 5.0  # Half lengths.
@@ -45,7 +46,9 @@ class Grid(NamedTuple):
             return cls(0.0, spacing, math.ceil(road.length / spacing) + 1, 0.0)
         if not len(changes := road.lanes.stations):
             return cls(0.0, spacing, 1, 0.0)
-        origin = math.floor(changes[0] - RUN_UP - vehicle.max_speed**2 / (2 * BEND_BRAKING))
+        origin = math.floor(
+            changes[0] - RUN_UP - vehicle.max_speed * (SETTLING_TIME + vehicle.max_speed / (2 * BEND_BRAKING))
+        )
         return cls(float(origin), spacing, math.ceil((changes[-1] + RUN_UP - origin) / spacing), 0.0)
 
     def stations(self) -> tuple[FloatArray, slice]:
@@ -91,6 +94,8 @@ class Course(NamedTuple):
         outer = np.clip(lanes[0], right, left), np.clip(lanes[-1], right, left)
         stretch = np.maximum(1 - curvature * outer[0], 1 - curvature * outer[1])
         legal = -_greatest_around(-road.speed_limit(s), 1, reach + 1) / stretch
+        earlier = np.searchsorted(s, s - SETTLING_TIME * legal)
+        np.minimum.at(legal, earlier, legal.copy())
         limit = _braking_for(np.minimum(_bend_speed(curvature, curvature_rate, stretch, vehicle), legal), s)
         table = np.column_stack([limit, curvature, lowest, highest, *aims, to_blockage])[kept]
         end = math.inf if road.closed else road.length - vehicle.half_length - END_GAP

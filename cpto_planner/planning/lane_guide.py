@@ -23,7 +23,8 @@ class Nearby(NamedTuple):
     closures: FloatArray  # The nearest first.
     own_side: tuple[float, float]  # Between these offsets, the ego is clear of the oncoming lanes.
     target_lane: int | None
-    speed_limit: float  # The highest within reach.
+    lowest_limit: float  # Of the speed limits within reach.
+    highest_limit: float
 
 
 class LaneGuide:
@@ -47,7 +48,7 @@ class LaneGuide:
         self._closures = _closures(is_usable, s)
         self._plain = None
         if not (len(self._closures) or road.lane_widths or road.speed_limits):
-            self._plain = Nearby(self._centers[0], NO_CLOSURES, self._own_side(0), None, math.inf)
+            self._plain = Nearby(self._centers[0], NO_CLOSURES, self._own_side(0), None, math.inf, math.inf)
 
     def near(self, ego: Motion, target_lane: int | None, lookahead: float) -> Nearby:
         if self._plain:
@@ -63,16 +64,15 @@ class LaneGuide:
         lanes = lanes.astype(np.intp)
         runs = np.full(len(centers), math.inf)
         np.minimum.at(runs, lanes, np.maximum(begins + laps - s, 0.0))
+        limits = self._limits[here : here + 1 + int((lookahead + ego[V] / 2) * ego[V] / grid.spacing)]
         return Nearby(
             centers,
             np.column_stack([begins + laps, ends + laps, (centers - reach)[lanes], (centers + reach)[lanes]]),
             self._own_side(row),
             self._lane_to_make_for(ego, target_lane, centers.tolist(), runs.tolist()),
-            float(self._limits[here : here + 1 + int(lookahead * ego[V] / grid.spacing)].max()),
+            float(limits.min()),
+            float(limits.max()),
         )
-
-    def limit_at(self, s: float) -> float:
-        return float(self._limits[self._grid.row(s)])
 
     def _own_side(self, row: int) -> tuple[float, float]:
         centers, widths, right, left = self._centers[row], self._widths[row], self._own[0], self._own[-1]

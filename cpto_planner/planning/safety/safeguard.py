@@ -83,7 +83,7 @@ class Safeguard:
         if decision.motions is not None or min(verdict.close, verdict.struck) != CLEAR:
             decision = self._short_of_a_person(driven, objects) or decision
             driven = plan if decision.motions is None else decision.motions
-        if verdict.contact != CLEAR or self._has_no_reserve(driven):
+        if min(verdict.contact, verdict.off_road) != CLEAR or self._has_no_reserve(driven):
             decision = self._in_emergency(driven, objects) or decision
         stop = None
         if decision.motions is None:
@@ -171,12 +171,17 @@ class Safeguard:
         """
         probable, start = _probable(objects), ordinary[0]
         reserve = RESERVE * min(2 * self._vehicle.half_width, 1.0) + RESERVE_TIME * start[V]
-        verdict = self.check(ordinary, probable, reserve)
+        verdict, is_urgent = self.check(ordinary, probable, reserve), False
+        if verdict.contact == CLEAR and verdict.off_road != CLEAR:  # It may be dodging over the edge.
+            verdict, is_urgent = self.check(self._stop_in_lane(ordinary, self._vehicle), probable), True
         if verdict.contact == CLEAR or probable[verdict.culprit]["s"] < start[S]:
             return None
         # Of a lead's own speed only half counts, as the two are then in error for less long.
         reserve -= RESERVE_TIME * min(max(probable[verdict.culprit]["speed"], 0.0), start[V]) / 2
-        if -start[A] <= LIMIT_SLACK * self._vehicle.max_deceleration:  # Once begun, it is seen through.
+        is_urgent |= (
+            -start[A] > LIMIT_SLACK * self._vehicle.max_deceleration
+        )  # Once begun, it is seen through.
+        if not is_urgent:
             later = self._stop_along(ordinary, self._emergency, self._trunk)
             if self.check(later, probable, reserve).contact == CLEAR:
                 return None

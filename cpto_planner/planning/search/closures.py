@@ -8,7 +8,7 @@ from cpto_planner.planning.search.costs import is_between
 from cpto_planner.planning.search.driver import stopping_within
 from cpto_planner.planning.search.encounter import CLEARING_TIME, FREE, Moment, at_time
 from cpto_planner.planning.search.manoeuvre import LANE
-from cpto_planner.planning.search.scene import Scene, Setting, pull_out_gap
+from cpto_planner.planning.search.scene import Scene, Setting, closure_standoff
 from cpto_planner.solver.simd import SingleArray, Vector, below, clip, maximum, minimum, splat
 
 LEAVING_TIME = 2.2  # s before its end by which the ego is out of a lane
@@ -22,7 +22,7 @@ def meet_closures(
     """The acceleration that they allow, the braking that they need, and the cost of being in or near them."""
     car, vehicle = now.car, setting.vehicle
     allowed, need, cost = splat(FREE), splat(0.0), splat(0.0)
-    standoff = pull_out_gap(setting.course.lane_width / 2 + vehicle.half_width, setting)
+    standoff = closure_standoff(setting)
     for closure in scene.closures:
         low, high = closure[LOW] - scene.ego[D], closure[HIGH] - scene.ego[D]
         gap = max(closure[BEGINS] - scene.ego[S] - vehicle.half_length, -1e4) - car.s

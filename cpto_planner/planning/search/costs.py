@@ -196,6 +196,7 @@ def final_cost(
     style, target, is_told = setting.style, scene.goal.speed, math.isfinite(scene.goal.offset)
     to_stop = maximum(min(scene.goal.stop - scene.ego[S], 1e4) - car.s, 0.0)
     attainable, held_up = minimum(free_speed, _approach_speed(to_stop, style)), splat(0.0)
+    in_any_lane = splat(0.0)  # A lane that ends gets the ego past nobody for good.
     for i in range(len(scene.objects)):
         item, relation = scene.objects[i], scene.relations[i]
         if item.follower or item.crosses or is_lurking(item):
@@ -221,6 +222,7 @@ def final_cost(
             * _foresight(item, relation, scene)
         )
         held_up = maximum(held_up, (lost - spare) * leads)
+        in_any_lane = maximum(in_any_lane, (lost - spare) * below(0.0, ahead) * (item.speed > 0.0))
     for closure in scene.closures:
         low, high = closure[LOW] - scene.ego[D], closure[HIGH] - scene.ego[D]
         is_before = below(car.s, min(closure[ENDS] - scene.ego[S], 1e4))
@@ -229,7 +231,9 @@ def final_cost(
             is_between(lane, low, high) * is_before,
         )
         attainable = minimum(attainable, _approach_speed(spare, style) + 99.0 * (1.0 - stays))
-        held_up = maximum(held_up, (target * PARKED_FORESIGHT - maximum(spare, 0.0)) * stays)
+        held_up = maximum(
+            held_up, (maximum(target * PARKED_FORESIGHT - maximum(spare, 0.0), 0.0) + in_any_lane) * stays
+        )
     deficit = maximum(attainable - car.speed, 0.0)
     cost = weights.FUTURE_SHARE * progress_weight(scene) * (deficit * (1.0 + REGAINING * deficit) + held_up)
     return cost + _off_target_cost(car, lane, scene, setting.course) if is_told else cost

@@ -62,10 +62,9 @@ def steering_cost(manoeuvre: FloatArray, driven: FloatArray, scene: Scene, setti
                 cost += weights.RASH
         cost += weights.UNSEEN_LANE * (abs(after - scene.ego[D]) > SEEN_SIDEWAYS)
         away = math.isfinite(scene.goal.offset) and (
-            abs(lanes[next_lane] - scene.goal.offset)
-            > abs(lanes[nearest_lane(lanes, before)] - scene.goal.offset)
+            abs(after - scene.goal.offset) > max(abs(before - scene.goal.offset), in_lane)
         )
-        cost += weights.SWITCH + weights.DELAY * switch + weights.AWAY_FROM_TARGET * away * (0.2 + crossed)
+        cost += weights.SWITCH + weights.DELAY * switch + weights.AWAY_FROM_TARGET * away * (0.5 + crossed)
         off_centre = abs(after - lanes[next_lane])
         cost += weights.NUDGE * (off_centre > 0.01) + weights.STRADDLE * (
             off_centre > in_lane and len(lanes) > 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpto_planner.model.compiled import inlined
-from cpto_planner.perception.objects import OWN_FORECAST, is_lurking, predict
+from cpto_planner.perception.objects import OWN_FORECAST, STEPS_OFF, is_lurking, predict
 from cpto_planner.planning.motion import D, S, V, scale_of
 from cpto_planner.planning.search import weights
 from cpto_planner.planning.search.costs import (
@@ -23,6 +23,7 @@ from cpto_planner.planning.search.costs import (
     unsafe_merge_cost,
 )
 from cpto_planner.planning.search.driver import (
+    BRAKE_DELAY,
     HESITATION,
     LEAST_GAP,
     STANDING,
@@ -55,7 +56,7 @@ CUT_IN_NOTICE = 1.5  # s before it arrives in the lane that a car counts as a le
 NOTICED_AT = 0.6  # m of sideways gap from which the driver behind reacts to a merge
 CROSSING_MARGIN = 0.8  # s between the ego and what crosses its path
 SPREADING_TIME = 3.0  # s for which the doubt in a sideways speed adds up
-GATHERING = 0.3  # The doubt in a crossing speed, as a share, that only a change of speed explains.
+IN_CASE_BRAKING = 0.65  # Of the comfortable braking, for someone in plain sight who has not stirred.
 MOVING = 0.5  # m/s
 FREE = 99.0  # m/s²: an acceleration that restricts nothing
 
@@ -168,7 +169,10 @@ def _ready_to_yield(
         minimum(absolute(d - car.d - car.slope * car.speed * arrival), aside) - aside
     )
     speed, room, is_needed = yielding_speed(item, relation, ahead, aside, car.speed, setting.vehicle)
-    return passing(room, now.near_speed, speed, setting.style) + FREE * (1.0 - is_needed)
+    slowly = passing(room, now.near_speed, speed, setting.style)
+    if item.intent == STEPS_OFF:
+        slowly = maximum(slowly, -IN_CASE_BRAKING * setting.style.comfort_deceleration)
+    return slowly + FREE * (1.0 - is_needed)
 
 
 @inlined
@@ -219,10 +223,10 @@ def _approach(
     reach = relation.reach_across + relation.pad_across
     if item.crosses or follows_at_margin(item, relation):
         clearance -= relation.margin
-    stopping = scene.ego[V] ** 2 / (2.0 * vehicle.max_deceleration)
+    stopping = scene.ego[V] * (scene.ego[V] / (2.0 * vehicle.emergency_deceleration) + BRAKE_DELAY)
     is_too_late = item.s - scene.ego[S] - relation.reach_along < stopping
     # What is seen to gather speed is not raced while the ego can still give way.
-    if item.crosses and (is_too_late or item.drift_spread < GATHERING * abs(item.drift)):
+    if item.crosses and (is_too_late or not item.gathers):
         clearance += FREE * load(batch, (HASTY, 0)) * below(now.time, load(batch, (PACE_ENDS, 0)))
     leads = maximum(below(clearance, 0.0), load(batch, (CAUTIOUS, 0)) * in_path)
     is_close = below(clearance, relation.margin) * below(car.s, s + relation.reach_along + relation.margin)

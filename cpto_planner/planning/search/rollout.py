@@ -74,6 +74,7 @@ BEND_NOTICE = 0.8  # s. The speed loop lags by about this much.
 EDGE_CLEARANCE = 0.03  # m
 GRIP_SHARE = 0.92  # Of the lateral limit.
 BRISKNESS = 0.4  # The share by which it speeds up harder in a hurry.
+REGAINING_RATE = 1.0  # m/s² after a bend or a limit. Else staying in one would look better than leaving it.
 ANY_OVERHANG = 1e3  # m
 
 
@@ -104,12 +105,13 @@ def roll_out(
     cost, danger, settling = splat(0.0), splat(0.0), splat(scene.traffic.settling)
     _record(record, 0, car)
     road, own = _road_at(record, 0, costs, scene, setting), footprint_of(car, vehicle)
-    allowed_overhang, free_speed, struck = _allowed_overhang(scene, setting), splat(0.0), splat(0.0)
+    allowed_overhang, reachable, struck = _allowed_overhang(scene, setting), splat(1e3), splat(0.0)
     has_oncoming = math.isfinite(scene.own_side[0]) or math.isfinite(scene.own_side[1])
     for k in range(1, len(times)):
         time, step = times[k - 1], times[k] - times[k - 1]
         line_speed = scene.goal.speed / maximum(1.0 - road.curvature * (car.d + ego[D]), 0.3)
         free_speed = minimum(line_speed, road.speed_limit)
+        reachable = minimum(reachable + REGAINING_RATE * step, free_speed)
         pacing = below(time, load(batch, (PACE_ENDS, 0)))
         wanted_speed = free_speed + pacing * (minimum(load(batch, (PACE, 0)), road.speed_limit) - free_speed)
         lane = clip(at_time(batch, LANE, splat(time + step / 2)), road.lowest_aim, road.highest_aim)
@@ -164,7 +166,7 @@ def roll_out(
         )
     danger += weights.STRUCK_FROM_BEHIND * struck
     last_lane, world = load(batch, (LANE + LEGS - 1, 0)), load(batch, (WORLD, 0))
-    cost += final_cost(car, last_lane, world, free_speed, times[-1], scene, setting)
+    cost += final_cost(car, last_lane, world, reachable, times[-1], scene, setting)
     if has_oncoming:
         cost += weights.WRONG_WAY_TIME * wrong_way_cost(
             last_lane, road.lowest_aim, road.highest_aim, scene, vehicle

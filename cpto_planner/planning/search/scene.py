@@ -126,6 +126,11 @@ def relate(
         relation.pad_along = clearance + min(item.doubt_along, 2 * MOST_DOUBT)
         relation.pad_across = clearance + doubt + is_outside * abs(curvature) * vehicle.half_length**2 / 2
         relation.margin = margin_of(item, rules) + item.vulnerable * doubt / 2
+        beside = item.d + math.copysign(
+            relation.reach_across + relation.pad_across + rules.close, ego[D] - item.d
+        )
+        if not course_at(course, item.s, LOWEST) < beside < course_at(course, item.s, HIGHEST):
+            relation.margin = max(relation.margin, rules.close)  # No nudge could make up the rest.
         relation.passing_speed = max(item.speed + PASSING_SHARE * rules.close_speed, 0.0)
         if item.vulnerable:
             relation.passing_speed = PASSING_SHARE * rules.vulnerable_speed
@@ -142,7 +147,8 @@ def relate(
         shift = _way_round(i, objects, relations, ego, setting, False)
         relation.standoff = 0.0
         if math.isfinite(shift) and not item.crosses:
-            relation.standoff = max(pull_out_gap(shift, setting) - setting.style.stop_gap, 0.0)
+            gap = max(_pull_out_gap(shift, setting), _swing_out_gap(shift, ego, setting))
+            relation.standoff = max(gap - setting.style.stop_gap, 0.0)
         relation.passable = item.parked and math.isfinite(
             _way_round(i, objects, relations, ego, setting, True)
         )
@@ -189,10 +195,25 @@ def _way_round(
 
 
 @inlined
-def pull_out_gap(shift: float, setting: Setting) -> float:
+def _pull_out_gap(shift: float, setting: Setting) -> float:
     """The bumper gap from which the ego gets round. Its tail must not swing off the road as it turns."""
     vehicle = setting.vehicle
     tail_room = max(setting.course.lane_width / 2 - vehicle.half_width, 0.1 * vehicle.half_width)
     radius = max(1.0 / vehicle.max_curvature, vehicle.half_length**2 / tail_room * 0.8) + vehicle.half_width
     swept = math.sqrt(vehicle.half_length**2 + radius**2 - max(radius - shift, 0.0) ** 2)
     return PULL_OUT_SHARE * (swept - vehicle.half_length) + PULL_OUT_MARGIN * scale_of(vehicle)
+
+
+@inlined
+def closure_standoff(setting: Setting) -> float:
+    """The gap before a lane's end from which the whole of the ego still gets out of it."""
+    return _pull_out_gap(setting.course.lane_width, setting) + 3.0 * setting.vehicle.half_length
+
+
+@inlined
+def _swing_out_gap(shift: float, ego: Motion, setting: Setting) -> float:
+    """The same from near an edge. Only as the ego leaves it does its tail get room for a steeper course."""
+    course, vehicle = setting.course, setting.vehicle
+    room = min(ego[D] - course_at(course, ego[S], LOWEST), course_at(course, ego[S], HIGHEST) - ego[D])
+    room = max(room, 0.1 * vehicle.half_width)
+    return vehicle.half_length * (0.5 + PULL_OUT_SHARE * math.log(1.0 + shift / (2.0 * room)))

@@ -24,7 +24,7 @@ from cpto_planner.planning.search.scene import (
     LURKING_REACH,
     Scene,
     Setting,
-    pull_out_gap,
+    closure_standoff,
 )
 from cpto_planner.planning.tree.formulation import ellipse_axes
 
@@ -36,7 +36,7 @@ _WORDS = {
     _FREE: "the way is clear",
     _BEND: "slowing for a bend",
     _MANOEUVRE: "slowing for a gap",
-    _LANE_END: "the lane ends, and there is no gap to leave it by",
+    _LANE_END: "the lane ends: looking for a gap",
 }
 
 _INTENTS = {
@@ -69,7 +69,7 @@ def alternative_label(lane: int, here: int) -> str:
 def what_holds_up(
     scene: Scene, motions: FloatArray, setting: Setting, stop_line: float, speed_limit: float
 ) -> tuple[PlanStatus, str]:
-    """`speed_limit` is the one where the motions end."""
+    """`speed_limit` is the lowest that the ego may be slowing for."""
     cause, nose = _cause(scene, motions, setting), scene.ego[S] + setting.vehicle.half_length
     if nose > stop_line:
         return PlanStatus.DEGRADED, f"{nose - stop_line:.1f} m over the stop line, which came too late"
@@ -84,7 +84,7 @@ def what_holds_up(
             PlanStatus.DEGRADED,
             "stopping before a bend or a narrows that is too tight for the steering lock or the footprint",
         )
-    if cause == _BEND and speed_limit < scene.goal.speed and motions[-1, V] > HELD_UP * speed_limit:
+    if cause == _BEND and speed_limit < scene.goal.speed and motions[:, V].min() > HELD_UP * speed_limit:
         return PlanStatus.OK, f"keeping to the speed limit of {speed_limit:.3g} m/s"
     if cause == _STUCK:
         return PlanStatus.DEGRADED, "standing: within the steering lock, every way on would leave the road"
@@ -120,12 +120,7 @@ def _cause(scene: Scene, motions: FloatArray, setting: Setting) -> int:
     if scene.goal.stop - end[S] < nearest:
         cause, nearest = _STOP, scene.goal.stop - end[S] + style.stop_gap
     for closure in scene.closures:
-        gap = (
-            closure[BEGINS]
-            - end[S]
-            - setting.vehicle.half_length
-            - pull_out_gap(setting.course.lane_width, setting)
-        )
+        gap = closure[BEGINS] - end[S] - setting.vehicle.half_length - closure_standoff(setting)
         if closure[LOW] < end[D] < closure[HIGH] and closure[BEGINS] > start[S] and gap < nearest:
             cause, nearest = _LANE_END, gap
     for i in range(len(scene.objects) - 1, -1, -1):

@@ -115,7 +115,7 @@ class DefaultStrategy(Strategy):
         tree = scene._replace(ranks=ranks)
         rollouts, lanes = plan_worlds(self._search, count, self._times, tree, self._setting)
 
-        proposal = self._solve(tree, rollouts[:count], situation.stop_line)
+        proposal = self._solve(tree, rollouts[:count], situation.stop_line, nearby.lowest_limit)
         proposal.map_objects = describe_objects(tracks, objects, tree, self.vehicle)
         proposal.shadows = shadows_of(tracks, observer) if config.occlusion else None
         stop = self._verify(proposal, situation.time, rollouts[0], objects)
@@ -149,7 +149,7 @@ class DefaultStrategy(Strategy):
         stop = min(setting.course.end, blocked_at(setting.course, ego[S]) - 2 * self.vehicle.half_length)
         stop = min(stop, situation.stop_line - self.vehicle.half_length - END_GAP)
         goal = Goal(
-            min(situation.target_speed, nearby.speed_limit),
+            min(situation.target_speed, nearby.highest_limit),
             math.nan if lane is None else float(nearby.lanes[lane]),
             stop if stop - ego[S] < STOP_RANGE else math.inf,
         )
@@ -186,15 +186,13 @@ class DefaultStrategy(Strategy):
             age(self._search.best, time - last[0])
         improve(self._search, scene, self._setting, batches * self.config.use_search)
 
-    def _solve(self, tree: Scene, rollouts: FloatArray, stop_line: float) -> Proposal:
+    def _solve(self, tree: Scene, rollouts: FloatArray, stop_line: float, limit: float) -> Proposal:
         config, solver, count = self.config, self.solver, len(rollouts)
         formulate(solver.problem, rollouts, tree, self._setting, config.use_barrier)
         _, iterations, *residuals = solver.run(count, config.max_iterations, config.tolerance)
         samples, steps, trunk = solver.iterate.samples[:count], config.horizon_steps, config.consensus_steps
         motions = follow_with_paths(self.road.line, self.vehicle, tree.ego, samples, rollouts, steps, trunk)
-        status, reason = what_holds_up(
-            tree, motions[0], self._setting, stop_line, self._guide.limit_at(motions[0, -1, S])
-        )
+        status, reason = what_holds_up(tree, motions[0], self._setting, stop_line, limit)
         weights, labels = tuple(solver.problem.weight[:count].tolist()), tuple(world_labels(tree, count))
         return Proposal(motions, 0, status, reason, iterations, max(residuals), weights, labels=labels)
 
