@@ -64,7 +64,7 @@ def steering_cost(manoeuvre: FloatArray, driven: FloatArray, scene: Scene, setti
         away = math.isfinite(scene.goal.offset) and (
             abs(after - scene.goal.offset) > max(abs(before - scene.goal.offset), in_lane)
         )
-        cost += weights.SWITCH + weights.DELAY * switch + weights.AWAY_FROM_TARGET * away * (0.5 + crossed)
+        cost += weights.SWITCH + weights.DELAY * switch + weights.AWAY_FROM_TARGET * away * (1 + crossed)
         off_centre = abs(after - lanes[next_lane])
         cost += weights.NUDGE * (off_centre > 0.01) + weights.STRADDLE * (
             off_centre > in_lane and len(lanes) > 1

@@ -112,6 +112,7 @@ def roll_out(
         line_speed = scene.goal.speed / maximum(1.0 - road.curvature * (car.d + ego[D]), 0.3)
         free_speed = minimum(line_speed, road.speed_limit)
         reachable = minimum(reachable + REGAINING_RATE * step, free_speed)
+        held_back = maximum(scene.goal.speed - road.speed_limit, 0.0)
         pacing = below(time, load(batch, (PACE_ENDS, 0)))
         wanted_speed = free_speed + pacing * (minimum(load(batch, (PACE, 0)), road.speed_limit) - free_speed)
         lane = clip(at_time(batch, LANE, splat(time + step / 2)), road.lowest_aim, road.highest_aim)
@@ -157,7 +158,7 @@ def roll_out(
         overhang = maximum(road.lowest - after.d, after.d - road.highest) + (
             own.half_across - vehicle.half_width
         )
-        lost = maximum(line_speed - after.speed, after.speed - free_speed)
+        lost = absolute(free_speed - after.speed) + held_back
         running = comfort_cost(car, after, step, style) + lane_cost(after.d, scene, setting.course)
         cost += step * (progress_weight(scene) * lost + running)
         car, danger = (
