@@ -12,6 +12,7 @@ from cpto_planner.model.state import CAR, PERSON, TRUCK, FloatArray
 from cpto_planner.perception.doubts import add_doubts
 from cpto_planner.perception.kalman import ACCELERATION_SPREAD, SPEED_SPREADS, value_along, variance_along
 from cpto_planner.perception.objects import (
+    CERTAIN,
     OBJECT,
     OWN_FORECAST,
     PROBABLE,
@@ -42,7 +43,7 @@ GENTLE, HARDEST, WAITS_BELOW = 1.0, 6.0, 0.3  # m/s², m/s², and the existence 
 FADED = 0.1  # The existence that it takes for a thing that has fallen silent.
 FAR_OFF, VAGUE = 5.0, 1.0  # m from the road's edge, and m of doubt
 SPEED_HITS = 3  # Positions from which a speed can be told.
-CLOCKED = 0.25  # Fewer will do if they leave less doubt than this share of the ego's speed.
+CLOCKED = 0.25  # For what is certain, fewer do if they leave less doubt than this share of the ego's speed.
 LONGEST_PIECE, PIECE_ERROR = 6.0, 0.3  # m. A box is cut if it would stand out from the road's frame by more.
 MOST_PIECES = 100
 
@@ -176,9 +177,9 @@ def _describe(item: np.record, track: np.record, line: Line, lanes: FloatArray, 
     is_believed = (
         track.last_existence >= PROBABLE and item.existence > PROBABLE / 2
     )  # A few misses undo nothing.
-    is_clocked = (
-        track.hits >= SPEED_HITS
-        or variance_along(track, VELOCITY, cos, sin) < (CLOCKED * observer.speed) ** 2
+    is_clocked = track.hits >= SPEED_HITS or (
+        item.existence >= CERTAIN
+        and variance_along(track, VELOCITY, cos, sin) < (CLOCKED * observer.speed) ** 2
     )
     item.probable = is_believed and (track.has_speed or is_clocked or track.kind == PERSON)
 

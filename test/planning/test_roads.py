@@ -132,7 +132,7 @@ def test_with_no_gap_it_waits_before_the_lanes_end_and_then_pulls_out():
     result = drive(LANE_ENDS, 15, 75, stream, start=EgoState(100.0, 0.0, speed=15.0))
     waiting = result.speed < 1.5
     assert waiting.any()
-    assert "lane ends" in result.plans[np.argmax(waiting) + 5].reason
+    assert "lane ends" in result.plans[np.flatnonzero(waiting)[-30]].reason
     assert result.y.min() > -0.4
     assert result.x[-1] > 270
 

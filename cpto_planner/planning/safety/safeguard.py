@@ -19,6 +19,7 @@ from cpto_planner.planning.safety.stops import drive_rollout, stop_along, stop_i
 RESERVE, RESERVE_TIME = 0.3, 0.08  # m, and s of travel
 ALL_BUT = 0.9  # Of the ordinary brakes.
 KEEPING_UP = 0.5  # m/s by which a gap that is too short may still shrink: the noise in a lead's speed
+GRAZE = 0.15  # Of the half width.
 LONGEST_LANE_STOP = 12.0  # s
 
 
@@ -172,7 +173,7 @@ class Safeguard:
         probable, start = _probable(objects), ordinary[0]
         reserve = RESERVE * min(2 * self._vehicle.half_width, 1.0) + RESERVE_TIME * start[V]
         verdict, is_urgent = self.check(ordinary, probable, reserve), False
-        if verdict.contact == CLEAR and verdict.off_road != CLEAR:  # It may be dodging over the edge.
+        if verdict.contact == CLEAR and verdict.off_road != CLEAR and self._dodges_over_the_edge(ordinary):
             verdict, is_urgent = self.check(self._stop_in_lane(ordinary, self._vehicle), probable), True
         if verdict.contact == CLEAR or probable[verdict.culprit]["s"] < start[S]:
             return None
@@ -196,6 +197,15 @@ class Safeguard:
             return None
         reason = f"emergency braking, or the ego would touch {name_of(probable[verdict.culprit])}"
         return Decision(PlanStatus.FALLBACK, reason, best.motions[: self._steps + 1])
+
+    def _dodges_over_the_edge(self, motions: FloatArray) -> bool:
+        """By more than a graze, and even if it stops after the command."""
+        slim = self._vehicle._replace(half_width=(1.0 - GRAZE) * self._vehicle.half_width)
+        stop, nothing = self._stop_along(motions, self._vehicle, self._trunk), np.zeros(0, OBJECT)
+        return (
+            check(self._line, slim, self._rules, self._road_bounds, stop, nothing, 0.0, False).off_road
+            != CLEAR
+        )
 
     def _safe_stop(self, plan: FloatArray, objects: np.ndarray) -> tuple[FloatArray, np.record | None]:
         """A stop after the trunk that is clear even if the car ahead brakes its hardest, or else that car."""

@@ -101,7 +101,11 @@ def meet_objects(
     for i in range(len(scene.objects)):
         item, relation = scene.objects[i], scene.relations[i]
         s, speed, acceleration, d = predict(item, time)
-        s, d, moving = s - scene.ego[S], d - scene.ego[D], speed > MOVING and not item.parked
+        s, d, moving = (
+            s - scene.ego[S],
+            d - scene.ego[D],
+            speed > -MOVING and not item.parked,
+        )  # A car that has paused may drive on.
         gained = scene.traffic.speed_up * time * min(time, 3.0) / 2 * moving
         if s + gained + relation.reach_along + 3.0 + 2.0 * max(speed, 0.0) < last:
             continue
