@@ -62,9 +62,10 @@ def steering_cost(manoeuvre: FloatArray, driven: FloatArray, scene: Scene, setti
                 cost += weights.RASH
         cost += weights.UNSEEN_LANE * (abs(after - scene.ego[D]) > SEEN_SIDEWAYS)
         away = math.isfinite(scene.goal.offset) and (
-            abs(after - scene.goal.offset) > max(abs(before - scene.goal.offset), in_lane)
+            abs(lanes[next_lane] - scene.goal.offset)
+            > abs(lanes[nearest_lane(lanes, before)] - scene.goal.offset)
         )
-        cost += weights.SWITCH + weights.DELAY * switch + weights.AWAY_FROM_TARGET * away * (1 + crossed)
+        cost += weights.SWITCH + weights.DELAY * switch + weights.AWAY_FROM_TARGET * away * (0.2 + crossed)
         off_centre = abs(after - lanes[next_lane])
         cost += weights.NUDGE * (off_centre > 0.01) + weights.STRADDLE * (
             off_centre > in_lane and len(lanes) > 1

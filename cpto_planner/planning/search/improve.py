@@ -129,11 +129,13 @@ def _ranges(scene: Scene, setting: Setting, in_danger: bool) -> Ranges:
     top_pace = min(goal.speed + max(GAP_SEEKING_SPEED * seeking, ESCAPE_SPEED * escapes), vehicle.max_speed)
     # It leaves its lane's bounds only to get past what stands.
     nudge = max(course.lane_width / 2 - vehicle.half_width, 0.0)
+    leans = in_danger or not seeking  # Leaning away would only make a merge that never comes look gentler.
     for item in scene.objects:
+        leans |= item.parked or item.vulnerable
         if item.parked and len(course.lanes) > 1:
             nudge = course.lane_width / 2
     agility = TIGHT if speed < steering_speed(vehicle) else BRISK
-    return Ranges(course.lanes, nudge, agility, speed, top_pace, in_danger)
+    return Ranges(course.lanes, nudge * leans, agility, speed, top_pace, in_danger)
 
 
 @inlined
