@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cpto_planner.cli.run_flags import add_setting_arguments, choices_from
+from cpto_planner.cli.run_flags import add_setting_arguments, choices_from, scenario_of_file
 from cpto_planner.evaluation.campaign import (
     RunResult,
     RunSpec,
@@ -17,13 +17,14 @@ from cpto_planner.evaluation.campaign import (
     run_campaign,
     summarise,
 )
+from cpto_planner.evaluation.campaign.benchmarks import highway_variants, scene_runs
 from cpto_planner.evaluation.campaign.spreadsheet import write_csv
 from cpto_planner.evaluation.campaign.store import FORMAT, code_fingerprint
-from cpto_planner.evaluation.campaign.summary import failures_of
+from cpto_planner.evaluation.campaign.summary import failures_of, has_failed
 from cpto_planner.evaluation.figures import figure_rows
 from cpto_planner.evaluation.output import check_writable, print_json, print_table
 from cpto_planner.model.presets import PRESETS
-from cpto_planner.sim.options import SCENARIOS
+from cpto_planner.sim.options import ALL_SCENARIOS, COMMONROAD, HIGHWAY_ENV, SCENARIOS
 
 DEFAULT_RUNS = 10
 MAX_RUNS = 1_000_000
@@ -33,7 +34,7 @@ COLUMNS_IN_A_TABLE = 3
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "scenarios", nargs="*", metavar="SCENARIO", help=f"{', '.join(SCENARIOS)} (default: all)"
+        "scenarios", nargs="*", metavar="SCENARIO", help=f"{', '.join(ALL_SCENARIOS)} (default: our own)"
     )
     parser.add_argument(
         "--preset", "--presets", action="extend", nargs="+", metavar="P", help=", ".join(PRESETS)
@@ -46,8 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         nargs="+",
         type=Path,
-        metavar="NGSIM",
-        help="each car of 25 s or more is an ego",
+        metavar="FILE",
+        help="of NGSIM, in which each car of 25 s or more is an ego; or CommonRoad's scenes, or their folder",
     )
     add_setting_arguments(parser)
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write a row for each run")
@@ -85,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
         print_json({"format": FORMAT, "code": code_fingerprint(), "groups": groups, "failures": failures})
     else:
         _print_report(groups, failures)
-    return int(any(result.error or result.metrics["at_fault_collisions"] for result in results))
+    return int(any(map(has_failed, results)))
 
 
 def seeds_from(args: argparse.Namespace, default_runs: int = DEFAULT_RUNS) -> list[int]:
@@ -115,20 +116,30 @@ def _specs(args: argparse.Namespace) -> list[RunSpec]:
     file = settings.pop("file", "")
     files = list(dict.fromkeys(args.file or ([file] if file else [])))
     presets = _names("preset", args.preset or [preset], list(PRESETS))
-    scenarios = _names("scenario", args.scenarios or [scenario], SCENARIOS) or [
-        s for s in SCENARIOS if files or s != "ngsim"
-    ]
+    scenarios = _names("scenario", args.scenarios or [scenario], ALL_SCENARIOS)
+    if not scenarios and files and scenario_of_file(files[0]) == COMMONROAD:
+        scenarios = [COMMONROAD]
+    scenarios = scenarios or [s for s in SCENARIOS if files or s != "ngsim"]
+    if {"ngsim", COMMONROAD} <= set(scenarios):
+        raise ValueError("ngsim and commonroad both take --file: run one at a time")
+    if COMMONROAD in scenarios and not files:
+        raise ValueError("the commonroad scenario needs --file, with scenes or a folder of them")
     if "ngsim" in scenarios and not files:
         raise ValueError("the ngsim scenario needs --file, with one or more NGSIM files")
-    if "ngsim" not in scenarios and args.file:
-        raise ValueError("--file belongs to the ngsim scenario, which is not among those given")
+    if not {"ngsim", COMMONROAD} & set(scenarios) and args.file:
+        raise ValueError("--file belongs to the ngsim scenario and to commonroad, and neither is given")
 
     specs = []
     for template in (RunSpec(scenario, 0, preset, settings) for scenario in scenarios for preset in presets):
         if template.scenario == "ngsim":
             specs += recorded_runs(template, files, args.seeds or [0])
             continue
+        if template.scenario == COMMONROAD:
+            specs += scene_runs(template, files, args.seeds or list(range(args.runs or 1)))
+            continue
         variants = [template]
+        if template.scenario == HIGHWAY_ENV:
+            variants = highway_variants(template, with_idm=template.preset == presets[0])
         if template.scenario == "phantoms" and "report_certain" not in settings:
             variants.append(
                 replace(template.changed(report_certain=True), label=template.preset + ALL_CERTAIN)
@@ -168,8 +179,9 @@ def _failures(results: Sequence[RunResult]) -> list[dict[str, Any]]:
 
 
 def _print_report(groups: list[dict[str, Any]], failures: list[dict[str, Any]]) -> None:
-    for first in range(0, len(groups), COLUMNS_IN_A_TABLE):
-        shown = groups[first : first + COLUMNS_IN_A_TABLE]
+    columns = 2 if all(group["scenario"] == HIGHWAY_ENV for group in groups) else COLUMNS_IN_A_TABLE
+    for first in range(0, len(groups), columns):
+        shown = groups[first : first + columns]
         print_table("", ["", *(f"{g['scenario']}\n{g['label']}" for g in shown)], figure_rows(shown))
     print(f"Failed runs: {len(failures) or 'none'}")
     for failure in failures:

@@ -16,13 +16,13 @@ from cpto_planner.model.parameter_file import (
     read_sections,
 )
 from cpto_planner.model.parameters import parameters_of, refuse_unknown
-from cpto_planner.sim.options import ScenarioOptions
+from cpto_planner.sim.options import COMMONROAD, ScenarioOptions
 
 SIMULATOR_NODE = "cpto_simulator"
 
 
 def add_setting_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--ego", type=int, metavar="ID", help="the recorded car whose place the ego takes")
+    parser.add_argument("--ego", type=int, metavar="ID", help="the recorded car whose place the ego takes, or the planning problem")
     parser.add_argument("--steps", type=int, metavar="N", help="length of a run, if not the scenario's own")
     parser.add_argument("--config", type=Path, metavar="YAML", help="a ROS parameter file")
     parser.add_argument(
@@ -62,6 +62,11 @@ def choices_from(args: argparse.Namespace) -> Choices:
     preset = str(settings.pop("preset", "default"))
     settings = {name: declared[name].checked(value) for name, value in settings.items()}
     return Choices(settings, preset, str(scenario), seed)
+
+
+def scenario_of_file(path: str | Path) -> str:
+    """The scenario that a file implies."""
+    return COMMONROAD if Path(path).suffix.lower() == ".xml" or Path(path).is_dir() else "ngsim"
 
 
 def _from_file(path: Path) -> dict[str, Any]:

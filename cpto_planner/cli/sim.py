@@ -6,13 +6,15 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cpto_planner.cli.run_flags import add_setting_arguments, choices_from
-from cpto_planner.evaluation.campaign.spec import RunSpec, read_recording
+from cpto_planner.cli.run_flags import add_setting_arguments, choices_from, scenario_of_file
+from cpto_planner.evaluation.campaign.spec import RunResult, RunSpec, read_recording
+from cpto_planner.evaluation.campaign.summary import has_failed
 from cpto_planner.evaluation.figures import figure_rows
-from cpto_planner.evaluation.output import check_writable, note, print_json, print_table, progress_bar
+from cpto_planner.evaluation.output import check_writable, note, print_json, print_table, progress_bar, whole_file
 from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.presets import PRESETS
-from cpto_planner.sim import SCENARIOS, Cycle, Scenario, Simulation, drive
+from cpto_planner.sim import Cycle, Scenario, Simulation, drive
+from cpto_planner.sim.options import ALL_SCENARIOS, COMMONROAD, DRIVERS
 
 if TYPE_CHECKING:
     from cpto_planner.viz.camera import Camera
@@ -23,9 +25,9 @@ MAX_SNAPSHOTS = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scenario", nargs="?", metavar="SCENARIO", help=", ".join(SCENARIOS))
+    parser.add_argument("scenario", nargs="?", metavar="SCENARIO", help=", ".join(ALL_SCENARIOS))
     parser.add_argument("--seed", type=int, metavar="N", help="fixes the world and the noise (default 0)")
-    parser.add_argument("--file", type=Path, metavar="NGSIM", help="the recording that `ngsim` replays")
+    parser.add_argument("--file", type=Path, metavar="FILE", help="what `ngsim` or `commonroad` replays")
     parser.add_argument("--preset", metavar="P", choices=list(PRESETS), help=", ".join(PRESETS))
     add_setting_arguments(parser)
 
@@ -38,11 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--times", type=_times, metavar="T,T", help="their seconds (default: where candidates differ most)"
     )
     output.add_argument("--bag", type=Path, metavar="DIR", help="record a new rosbag of inputs and outputs")
+    output.add_argument("--solution", type=Path, metavar="FILE", help="write CommonRoad's solution file")
 
 
 def run(args: argparse.Namespace) -> int:
     spec = _spec(args)
-    _check_outputs(args)
+    _check_outputs(args, spec)
     if spec.scenario == "ngsim":
         read_recording(spec.options())
     scenario, config = spec.build()
@@ -61,27 +64,37 @@ def run(args: argparse.Namespace) -> int:
         simulation = drive(scenario, planner, on_cycle)
 
     metrics = simulation.metrics()
+    if args.solution:
+        _write_solution(args.solution, simulation)
     try:
         _report(spec, simulation, metrics, args.json)
     finally:  # A closed pipe costs no picture.
         if camera:
             _draw(args, camera, simulation, _title(spec, scenario))
-    return 1 if metrics["at_fault_collisions"] else 0
+    return int(has_failed(RunResult(spec, metrics)))
 
 
 def _spec(args: argparse.Namespace) -> RunSpec:
     settings, preset, scenario, seed = choices_from(args)
     if args.file:
         settings["file"] = str(args.file)
-    scenario = args.scenario or scenario or ("ngsim" if settings.get("file") else "")
+    scenario = args.scenario or scenario or (scenario_of_file(settings["file"]) if settings.get("file") else "")
     if not scenario:
-        raise ValueError(f"name a scenario: {', '.join(SCENARIOS)}")
-    if scenario != "ngsim" and (args.file or args.ego is not None):
-        raise ValueError(f"--file and --ego belong to the ngsim scenario, not to {scenario}")
+        raise ValueError(f"name a scenario: {', '.join(ALL_SCENARIOS)}")
+    if scenario not in ("ngsim", COMMONROAD) and (args.file or args.ego is not None):
+        raise ValueError(f"--file and --ego belong to the ngsim scenario and to commonroad, not to {scenario}")
     return RunSpec(scenario, seed if args.seed is None else args.seed, args.preset or preset, settings)
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
+def _check_outputs(args: argparse.Namespace, spec: RunSpec) -> None:
+    if args.solution:
+        if spec.scenario != COMMONROAD:
+            raise ValueError(f"--solution belongs to the commonroad scenario, not to {spec.scenario}")
+        check_writable(args.solution)
+        if args.solution.exists() and args.solution.samefile(spec.settings.get("file") or "."):
+            raise ValueError(f"--solution would overwrite the scene {args.solution}")
+    if args.bag and spec.options().driver != "planner":
+        raise ValueError("--bag records the planner, which another driver leaves out")
     for path, suffixes in ((args.plot, IMAGES), (args.snapshots, IMAGES), (args.gif, (".gif",))):
         if path:
             check_writable(path, suffixes)
@@ -113,14 +126,24 @@ def _planner(
     return nullcontext(create_planner(scenario.road, config))
 
 
+def _write_solution(path: Path, simulation: Simulation) -> None:
+    from cpto_planner.sim.commonroad.drive import Drive
+
+    assert isinstance(simulation.host, Drive)
+    with whole_file(path) as draft:
+        draft.write_text(simulation.host.solution_xml(), encoding="utf-8")
+    note(f"wrote {path}")
+
+
 def _title(spec: RunSpec, scenario: Scenario) -> str:
+    driver = DRIVERS[scenario.options.driver] or f"{spec.preset} planner"
     ego = "" if scenario.replaced is None else f", in the place of car {scenario.replaced}"
-    return f"{spec.scenario}, seed {scenario.seed}, {spec.preset} planner{ego}"
+    return f"{scenario.title or spec.scenario}, seed {scenario.seed}, {driver}{ego}"
 
 
 def _report(spec: RunSpec, simulation: Simulation, metrics: dict[str, Any], as_json: bool) -> None:
     scenario = simulation.scenario
-    if metrics["steps"] < scenario.steps:
+    if metrics["steps"] < scenario.steps and not scenario.host:
         note(f"note: the run ended after {metrics['duration']:.1f} s, before the end of its path")
     if as_json:
         about = {"format": FORMAT, "scenario": spec.scenario, "seed": scenario.seed, "preset": spec.preset}

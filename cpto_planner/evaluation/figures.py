@@ -16,6 +16,11 @@ class Figure(NamedTuple):
 FIGURES = (
     Figure("runs", ("runs",), ".0f"),
     Figure("steps", ("steps",), ".0f"),
+    Figure("solved, by CommonRoad's checker", ("solved",), ".0f"),
+    Figure("  goal reached", ("goal_reached",), ".0f"),
+    Figure("  collision", ("obstacle_collision",), ".0f"),
+    Figure("  feasible", ("feasible",), ".0f"),
+    Figure("crashed, by highway-env", ("crashed",), ".0f"),
     Figure("runs with a collision, at fault", ("runs_with_collision", "runs_with_at_fault_collision"), ".0f"),
     Figure("  95% upper bound, %", ("collision_upper_bound", "at_fault_collision_upper_bound"), scale=100),
     Figure("collisions, at fault", ("collisions", "at_fault_collisions"), ".0f"),

@@ -104,8 +104,9 @@ def _off_road_distance(scenario: Scenario, motion: Motion) -> float:
     half_length, half_width = scenario.options.vehicle_length / 2, scenario.options.vehicle_width / 2
     corners = np.array([[a * half_length + 1j * b * half_width] for a in (-1, 1) for b in (-1, 1)])
     points = motion.x + 1j * motion.y + corners * np.exp(1j * motion.heading)
-    _, offsets = motion.road.to_road(points.real, points.imag, motion.s)
-    return float(max(0.0, offsets.max() - motion.road.left_edge, motion.road.right_edge - offsets.min()))
+    stations, offsets = motion.road.to_road(points.real, points.imag, motion.s)
+    right, left = motion.road.edges(stations)
+    return float(max(0.0, (offsets - left).max(), (right - offsets).max()))
 
 
 def _progress(scenario: Scenario, motion: Motion) -> Metrics:

@@ -24,6 +24,20 @@ SCENARIOS = (
     "hesitant",
     "random",
 )
+COMMONROAD, HIGHWAY_ENV = OTHER_WORLDS = ("commonroad", "highway-env")  # Headless only.
+ALL_SCENARIOS = (*SCENARIOS, *OTHER_WORLDS)
+DRIVERS = {"planner": "", "idm": "IDM and MOBIL", "reactive": "reactive planner"}  # With their titles.
+# A name without a version is the first with that name.
+ENVIRONMENTS = (
+    "highway-fast-v0",
+    "merge-v0",
+    "two-way-v0",
+    "roundabout-v0",
+    "racetrack-v0",
+    "merge-v1",
+    "roundabout-v1",
+    "racetrack-v1",
+)
 MIN_BEND_RADIUS = 25.0  # m. The innermost lane still has room to turn.
 
 
@@ -65,7 +79,7 @@ class ScenarioOptions:
     centerline_file: str = parameter("", "Lay the road along a line of this NGSIM centre-line file.")
     centerline: int = parameter(0, "Which line of that file, from 0.", "", 0, 1000)
 
-    file: str = parameter("", "The NGSIM file that `ngsim` replays.")
+    file: str = parameter("", "The file that `ngsim` or `commonroad` replays.")
     site: str = parameter("", "Its site, if it holds several.")
     period: str = parameter("", "Its period, if it holds several.")
     window_start: float = parameter(0.0, "Read the period from this time.", "s", 0, 1e6)
@@ -73,6 +87,14 @@ class ScenarioOptions:
     unit: str = parameter("auto", "Of the file's lengths.", choices=("auto", "feet", "metres"))
     ego: int = parameter(-1, "The recorded car that the ego replaces; -1 picks by the seed.", "", -1, 2**53)
     reactive: bool = parameter(False, "Recorded cars brake for an ego ahead of them.")
+
+    env: str = parameter("", "The environment of `highway-env`; empty is `highway-fast-v0`.")
+    density: float = parameter(1.0, "Of the traffic in `highway-fast-v0`.", "", 0.1, 3)
+    driver: str = parameter(
+        "planner",
+        "Who drives: also `idm` in `highway-env`, and `reactive` in `commonroad`.",
+        choices=tuple(DRIVERS),
+    )
 
     def __post_init__(self) -> None:
         if isinstance(self.period, int):  # YAML reads a period that is given by its number as one.
@@ -86,6 +108,18 @@ class ScenarioOptions:
             )
         if self.bend_radius and self.centerline_file:
             raise ValueError("give bend_radius or centerline_file, not both")
+
+    def full_env_name(self) -> str:
+        for name in ENVIRONMENTS:
+            if self.env in ("", name, name.rpartition("-")[0]):
+                return name
+        raise ValueError(f"env must be one of {', '.join(ENVIRONMENTS)}, not {self.env!r}")
+
+    def chosen_lane(self, lanes: int, own: int | None) -> int | None:
+        """The target lane on a road of so many lanes."""
+        if self.target_lane >= lanes:
+            raise ValueError(f"target_lane must be below {lanes}, not {self.target_lane}")
+        return self.target_lane if self.target_lane >= 0 else own
 
     def replace(self, **changes: Any) -> "ScenarioOptions":
         refuse_unknown(changes, parameters_of(ScenarioOptions))

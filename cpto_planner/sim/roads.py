@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +53,24 @@ def _placed(line: Line, table: FloatArray) -> FloatArray:
         placed[row, VX], placed[row, VY] = along * cos - across * sin, along * sin + across * cos
         placed[row, HEADING] += heading
     return placed
+
+
+def on_road(road: Road, table: FloatArray, near: float) -> FloatArray:
+    """The reverse. On a circuit each object is in the lap that is nearest to the s `near`."""
+    if road.points is None:
+        return table
+    placed = table.copy()
+    s, left = road.to_road(table[:, X], table[:, Y])
+    heading = road.to_map(s, left)[2]
+    velocity = (table[:, VX] + 1j * table[:, VY]) * np.exp(-1j * heading)
+    placed[:, X], placed[:, Y] = in_nearest_lap(road, s, near), left
+    placed[:, VX], placed[:, VY] = velocity.real, velocity.imag
+    placed[:, HEADING] -= heading
+    return placed
+
+
+def in_nearest_lap(road: Road, s: Any, near: float) -> Any:
+    return s - road.length * np.round((s - near) / road.length) if road.closed else s
 
 
 def real_objects(world: FloatArray) -> FloatArray:

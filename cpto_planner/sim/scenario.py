@@ -8,6 +8,7 @@ from typing import Any
 from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.presets import PRESETS
 from cpto_planner.model.road import Road
+from cpto_planner.sim.host import Host, Scenery
 from cpto_planner.sim.options import ScenarioOptions
 from cpto_planner.sim.sensor import Sensor
 from cpto_planner.sim.traffic import RoadPose, Traffic
@@ -17,6 +18,7 @@ OWN_OVERRIDES: dict[str, dict[str, Any]] = {
     "hidden": {"occlusion": True},
 }
 HORIZON = 4.0  # s
+TRUNK = 0.6  # s, in a world that dictates its time step
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,9 @@ class Scenario:
     scale: float = 1.0  # Of a model world.
     drives_to_the_end: bool = False  # Else the run ends before the path does.
     vehicle_parameters: Mapping[str, Any] = field(default_factory=dict)  # For the planner.
+    host: Callable[[], Host] | None = None  # Makes somebody else's world, in place of `traffic` and our ego.
+    scenery: Scenery | None = None
+    title: str = ""  # Which of the host's worlds it is.
 
     @property
     def target_speed(self) -> float:
@@ -53,6 +58,8 @@ class Scenario:
     def planner_overrides(self) -> dict[str, Any]:
         """The planner's parameters that belong to the scenario."""
         overrides = {"dt": self.dt, "horizon_steps": round(HORIZON / self.dt), **self.vehicle_parameters}
+        if self.host:
+            overrides["consensus_steps"] = math.ceil(TRUNK / self.dt - 1e-9)
         return overrides | OWN_OVERRIDES.get(self.name, {})
 
     def planner_config(self, preset: str = "default", **overrides: Any) -> PlannerConfig:

@@ -1,18 +1,18 @@
 """The scenarios. One seed fixes a whole run, and a longer run begins in the same world."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cpto_planner.model.parameters import Parameter, is_default
+from cpto_planner.model.parameters import Parameter, is_default, parameters_of
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
 from cpto_planner.sim import replay
 from cpto_planner.sim.idm import IdmTraffic
-from cpto_planner.sim.options import SCENARIOS, ScenarioOptions
+from cpto_planner.sim.options import ALL_SCENARIOS, COMMONROAD, HIGHWAY_ENV, OTHER_WORLDS, ScenarioOptions
 from cpto_planner.sim.random_world import random_scenario
 from cpto_planner.sim.roads import LANE_WIDTH, lay_road
 from cpto_planner.sim.scenario import Scenario
@@ -25,6 +25,7 @@ from cpto_planner.sim.traffic import (
     Phantoms,
     RoadPose,
     Traffic,
+    no_traffic,
     standing_cars,
 )
 
@@ -96,7 +97,7 @@ def _cut_in(stage: _Stage) -> Traffic:
 
 
 def _empty(stage: _Stage) -> Traffic:
-    return Parked(standing_cars([], []))
+    return no_traffic()
 
 
 def _standing(stage: _Stage) -> Traffic:
@@ -156,10 +157,16 @@ def make_scenario(
 ) -> Scenario:
     """`recording` spares `ngsim` the reading of `options.file`."""
     options, seed = options or ScenarioOptions(), SEED.checked(seed)
-    if name not in SCENARIOS:
-        raise ValueError(f"scenario must be one of {', '.join(SCENARIOS)}, not {name!r}")
+    if name not in ALL_SCENARIOS:
+        raise ValueError(f"scenario must be one of {', '.join(ALL_SCENARIOS)}, not {name!r}")
     if options.lanes and name != "empty":
         raise ValueError(f"lanes belongs to the empty scenario, not to {name}")
+    if name != HIGHWAY_ENV and (given := _given(options, ("env", "density"))):
+        raise ValueError(f"{given} belongs to the {HIGHWAY_ENV} scenario, not to {name}")
+    if (owner := {"idm": HIGHWAY_ENV, "reactive": COMMONROAD}.get(options.driver, name)) != name:
+        raise ValueError(f"driver {options.driver} belongs to the {owner} scenario, not to {name}")
+    if name in OTHER_WORLDS:
+        return _hosted(name, seed, options)
     if name == "random":
         return random_scenario(seed, options)
     if name == "ngsim":
@@ -178,7 +185,7 @@ def make_scenario(
     road, start_s = lay_road(world.lanes, world.start[0], reach, options)
     start = RoadPose(start_s, world.start[1], options.start_speed, options.vehicle_length)
     traffic = partial(world.traffic, _Stage(seed, start, reach, options.event_time))
-    target_lane = _target_lane(options, road, world.target_lane)
+    target_lane = options.chosen_lane(len(road.lane_centers), world.target_lane)
     return Scenario(name, seed, options, road, start, traffic, steps, dt, target_lane, world.closed_lanes)
 
 
@@ -207,14 +214,28 @@ def _recorded(seed: int, options: ScenarioOptions, recording: "RecordedTraffic")
         partial(replay.ReplayedTraffic, recording, vehicle, start_time, options.reactive),
         steps,
         dt,
-        _target_lane(options, road, None),
+        options.chosen_lane(len(road.lane_centers), None),
         replaced=vehicle,
         driver_speed=min(driver_speed, options.target_speed),
         warnings=tuple(recording.warnings),
     )
 
 
-def _target_lane(options: ScenarioOptions, road: Road, own: int | None) -> int | None:
-    if options.target_lane >= len(road.lane_centers):
-        raise ValueError(f"target_lane must be below {len(road.lane_centers)}, not {options.target_lane}")
-    return options.target_lane if options.target_lane >= 0 else own
+def _hosted(name: str, seed: int, options: ScenarioOptions) -> Scenario:
+    fixed = ["dt", "start_speed", "vehicle", "vehicle_length", "vehicle_width", "reactive"]
+    fixed += ["bend_radius", "centerline_file", *(["target_speed", "target_lane"] * (name == COMMONROAD))]
+    if given := _given(options, fixed):
+        raise ValueError(f"{given} cannot be set in {name}, which has its own road, car and traffic")
+    if name == COMMONROAD:
+        from cpto_planner.sim.commonroad.scenario import commonroad_scenario
+
+        return commonroad_scenario(seed, options)
+    from cpto_planner.sim.highway.scenario import highway_scenario
+
+    return highway_scenario(seed, options)
+
+
+def _given(options: ScenarioOptions, names: Iterable[str]) -> str:
+    """The first of the options that is not at its default."""
+    declared = parameters_of(ScenarioOptions)
+    return next((name for name in names if getattr(options, name) != declared[name].default), "")

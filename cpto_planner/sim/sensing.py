@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpto_planner.model.state import EXISTENCE, ID, FloatArray
+from cpto_planner.model.state import EXISTENCE, ID, FloatArray, X, Y
 from cpto_planner.sim.command import Pose
 from cpto_planner.sim.detector import Detector, in_sight
 from cpto_planner.sim.plain_tracker import PlainTracker
@@ -14,7 +14,8 @@ from cpto_planner.sim.traffic import SURROUNDINGS, RoadPose
 class Sensing:
     """Some sensors remember the last frame, so `detect` is called once a step."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, sight: float = SURROUNDINGS) -> None:
+        self._sight = sight
         self._scenario, self._paper = scenario, scenario.sensor
         self._detector = Detector(scenario.seed, scenario.road, scenario.scale)
         self._tracker = PlainTracker(scenario.seed, scenario.dt, scenario.scale)
@@ -26,7 +27,9 @@ class Sensing:
         scenario, options = self._scenario, self._scenario.options
         if options.sensor == "paper":
             return on_map(scenario.road, self._paper.detect(world, place.s, place.d, frame))
-        if options.sensor == "exact":
+        if options.sensor == "own":  # A host's: it tells of all within sight, hidden or not.
+            reports = mapped[np.hypot(mapped[:, X] - pose.x, mapped[:, Y] - pose.y) <= self._sight]
+        elif options.sensor == "exact":
             reports = mapped[in_sight(mapped, pose.x, pose.y, SURROUNDINGS)]
         else:
             reports = self._detector.detect(mapped, pose.x, pose.y, pose.heading, place.s)

@@ -22,10 +22,11 @@ from cpto_planner.model.state import (
 )
 from cpto_planner.sim.command import Command, Pose
 from cpto_planner.sim.contact import overlaps, survey
+from cpto_planner.sim.host import Orders
 from cpto_planner.sim.metrics import STANDSTILL, PlanLog, motion_metrics
 from cpto_planner.sim.motion import Contact, Motion
 from cpto_planner.sim.rear_axle_vehicle import RearAxleVehicle
-from cpto_planner.sim.roads import END_MARGIN, on_map, real_objects
+from cpto_planner.sim.roads import END_MARGIN, in_nearest_lap, on_map, on_road, real_objects
 from cpto_planner.sim.scenarios import VEHICLE_STREAM, Scenario
 from cpto_planner.sim.sensing import Sensing
 from cpto_planner.sim.traffic import Forecast, RoadPose
@@ -49,12 +50,16 @@ class Simulation:
         self.time = 0.0
         self.contacts: list[Contact] = []
         self._traffic = scenario.traffic()
-        self._sensing, self._judge = Sensing(scenario), Judge(scenario)
+        self.host = scenario.host() if scenario.host else None
+        self._sensing = Sensing(scenario, self.host.sight) if self.host else Sensing(scenario)
+        self._judge = Judge(scenario)
         self._size = (scenario.options.vehicle_length, scenario.options.vehicle_width)
-        self._vehicle = _vehicle(scenario)
+        self._vehicle: Vehicle = self.host or _vehicle(scenario)
         self._command: Command | None = None
         self.place = scenario.start
-        self._last_s = math.inf if scenario.drives_to_the_end else scenario.road.length - END_MARGIN
+        self.orders = Orders(scenario.target_speed, scenario.target_lane)
+        is_endless = scenario.drives_to_the_end or scenario.road.closed or self.host
+        self._last_s = math.inf if is_endless else scenario.road.length - END_MARGIN
         self._touching: set[float] = set()
         self._log = array("d")
         self._plans = PlanLog()
@@ -62,7 +67,8 @@ class Simulation:
 
     @property
     def done(self) -> bool:
-        return self.step_count >= self.scenario.steps or self.place.s >= self._last_s
+        is_over = self.host.is_over if self.host else self.place.s >= self._last_s
+        return is_over or self.step_count >= self.scenario.steps
 
     @property
     def vehicle(self) -> Vehicle:
@@ -137,7 +143,11 @@ class Simulation:
         """Of the run so far. A figure that is not defined for it is NaN."""
         judge = self._judge
         rules = {"too_close": judge.too_close, "froze": judge.longest_freeze >= FROZEN_AFTER}
-        return motion_metrics(self.scenario, self.motion(), self.contacts) | rules | self._plans.metrics()
+        ours = motion_metrics(self.scenario, self.motion(), self.contacts) | rules | self._plans.metrics()
+        if self.host is None:
+            return ours
+        # The host's map has the true edges, and its traffic does not keep to our road.
+        return ours | {"off_road_distance": math.nan, "froze": math.nan} | self.host.verdict()
 
     def _observe(self) -> None:
         road = self.scenario.road
@@ -146,31 +156,35 @@ class Simulation:
             s, d, road_heading = x, y, 0.0
         else:
             s, d = road.to_road(x, y, self.place.s)
+            s = float(in_nearest_lap(road, s, self.place.s))
             road_heading = road.to_map(s, d)[2]
         self.place = RoadPose(s, d, speed * math.cos(heading - road_heading), self._size[0])
-        self._world = self._traffic.advance(self.time, self.place)
-        self._world_on_map = on_map(road, self._world)
+        if self.host:
+            self._world_on_map = self.host.objects()
+            self._world = on_road(road, self._world_on_map, s)
+        else:
+            self._world = self._traffic.advance(self.time, self.place)
+            self._world_on_map = on_map(road, self._world)
         nearness = survey(self._world, self._world_on_map, s, d, x, y, heading, *self._size)
         self._log.extend((x, y, heading, s, d, *nearness))
         seen = self._world, self._world_on_map, self._vehicle.pose, self.place
         self._reports = self._sensing.detect(*seen, self.step_count)
         self._judge.watch(*seen, nearness[0])
-        if nearness[-1] or self._touching:
-            self._judge_contacts()
+        if self.host:
+            self.orders = self.host.orders(self.time, self.place, self._world)
+            self._judge_contacts(self.host.touched())
+        elif nearness[-1] or self._touching:
+            real = real_objects(self._world_on_map)
+            self._judge_contacts({row[ID] for row in real if overlaps(row, x, y, heading, *self._size)})
 
-    def _judge_contacts(self) -> None:
+    def _judge_contacts(self, touching: set[float]) -> None:
         pose, place = self._vehicle.pose, self.place
-        touched_before, self._touching = self._touching, set()
-        for on_road, placed in zip(self._world, self._world_on_map, strict=True):
-            if not on_road[EXISTENCE] or not overlaps(placed, pose.x, pose.y, pose.heading, *self._size):
-                continue
-            self._touching.add(on_road[ID])
-            if on_road[ID] in touched_before:
-                continue
-            ahead, left = float(on_road[X] - place.s), float(on_road[Y] - place.d)
+        new, self._touching = touching - self._touching, touching
+        for row in (row for row in self._world if row[ID] in new) if new else ():
+            ahead, left = float(row[X] - place.s), float(row[Y] - place.d)
             from_behind = ahead < -self._size[0] / 2
             blameless = self._stood_still() or (from_behind and self._kept_its_line())
-            self.contacts.append(Contact(self.time, int(on_road[ID]), not blameless, ahead, left, pose.speed))
+            self.contacts.append(Contact(self.time, int(row[ID]), not blameless, ahead, left, pose.speed))
 
     def _stood_still(self) -> bool:
         now, before = self._log[-_LOG_COLUMNS:], self._log[-2 * _LOG_COLUMNS :]

@@ -70,6 +70,10 @@ class Parked:
         return self._objects[first:last]
 
 
+def no_traffic() -> Traffic:
+    return Parked(standing_cars([], []))
+
+
 class Phantoms:
     """Standing objects, in the order of the road. A real one leaves a while after the ego comes near."""
 

@@ -9,13 +9,17 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 from cpto_planner.evaluation.campaign.spec import FILE_SETTINGS, RunResult, RunSpec
 from cpto_planner.evaluation.campaign.store import RunStore, code_fingerprint, default_store
 from cpto_planner.evaluation.output import note, progress_bar
+from cpto_planner.model.config import PlannerConfig
 from cpto_planner.requirements import require
+from cpto_planner.sim.host import SceneError
+from cpto_planner.sim.options import COMMONROAD
+from cpto_planner.sim.scenario import Scenario
 
 CONNECT_TIMEOUT = 10.0  # s, for the scheduler and then for its first worker
 
@@ -45,13 +49,24 @@ def _check_and_compile(specs: Sequence[RunSpec]) -> None:
     from cpto_planner.baselines import create_planner
     from cpto_planner.sim import Simulation
 
-    kinds = {(spec.scenario, spec.preset, repr({**spec.settings, "ego": 0})): spec for spec in specs}
-    built = [spec.build() for spec in kinds.values()]
+    kinds: dict[tuple[str, str, str], list[RunSpec]] = {}
+    for spec in specs:
+        alike = {"ego": 0} | ({"file": 0} if spec.scenario == COMMONROAD else {})
+        kinds.setdefault((spec.scenario, spec.preset, repr({**spec.settings, **alike})), []).append(spec)
+    built = [_first_built(kind) for kind in kinds.values()]
     planners = {config.method: (scenario.road, config) for scenario, config in built}
     for road, config in planners.values():
         create_planner(road, config).warm_up()
     for scenario, _ in built:
         Simulation(scenario).metrics()
+
+
+def _first_built(specs: Sequence[RunSpec]) -> tuple[Scenario, PlannerConfig]:
+    """One broken scene of many is the error of its own run."""
+    for spec in specs[:-1]:
+        with suppress(SceneError):
+            return spec.build()
+    return specs[-1].build()
 
 
 def _execute_all(

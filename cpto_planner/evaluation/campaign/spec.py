@@ -42,7 +42,8 @@ class RunSpec:
 
         scenario, config = self.build()
         planner = create_planner(scenario.road, config)
-        planner.warm_up()
+        if scenario.options.driver == "planner":
+            planner.warm_up()
         return drive(scenario, planner, on_cycle)
 
     def command(self) -> str:
@@ -56,7 +57,7 @@ class RunSpec:
             elif name == "ego":
                 words += ["--ego", str(value)]
             else:
-                is_word = isinstance(value, str) and value.isidentifier() and name not in FILE_SETTINGS
+                is_word = isinstance(value, str) and value.replace("-", "_").isidentifier() and name not in FILE_SETTINGS
                 words += ["--set", f"{name}={value if is_word else json.dumps(value, ensure_ascii=False)}"]
         return shlex.join(words)
 

@@ -12,7 +12,7 @@ from cpto_planner.evaluation.campaign.spec import FILE_SETTINGS, RunSpec
 from cpto_planner.evaluation.output import check_writable, plain
 
 FORMAT = 1
-_DECISIVE_CODE = ("model", "solver", "perception", "planning", "sim", "baselines")
+_DECISIVE_CODE = ("model", "solver", "perception", "planning", "maps", "sim", "baselines")
 
 
 def default_store() -> Path:

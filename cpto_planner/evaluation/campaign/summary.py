@@ -1,7 +1,7 @@
 """From runs to the figures of a campaign, and to its failures."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import special
 
 from cpto_planner.evaluation.campaign.spec import RunResult, RunSpec
 from cpto_planner.model.config import PlannerConfig
+from cpto_planner.sim.options import OTHER_WORLDS
 
 # What the exact vehicle must keep to in every run.
 MAX_SIDE_SLIP = 0.05  # m/s
@@ -39,6 +40,11 @@ _SUMMED = (
     "froze",
     "too_close",
     "used_emergency_limits",
+    "crashed",
+    "goal_reached",
+    "obstacle_collision",
+    "feasible",
+    "solved",
 )
 _SHARES_OF_STEPS = ("collision_share", "fallback_share", "degraded_share", "cycle_ms_mean", "mean_iterations")
 
@@ -103,6 +109,8 @@ def failures_of(result: RunResult) -> list[str]:
     if result.error:
         return [result.error]
     spec, metrics = result.spec, result.metrics
+    if spec.scenario in OTHER_WORLDS:
+        return _host_failures(metrics)
     exact = spec.settings.get("vehicle", "exact") == "exact"
     # Recorded cars and crossing actors do not see the ego, so among them only its own fault counts.
     collisions = metrics["at_fault_collisions" if spec.scenario in ("ngsim", "random") else "collisions"]
@@ -134,6 +142,27 @@ def failures_of(result: RunResult) -> list[str]:
     return [words for failed, words in checks if failed]
 
 
+def has_failed(result: RunResult) -> bool:
+    """For the exit code."""
+    if result.error or result.spec.scenario in OTHER_WORLDS:
+        is_ours = result.spec.settings.get("driver", "planner") == "planner"
+        return bool(result.error or (is_ours and failures_of(result)))
+    return bool(result.metrics["at_fault_collisions"])
+
+
+def _host_failures(metrics: Mapping[str, Any]) -> list[str]:
+    """In somebody else's world only its own verdict counts."""
+    checks = (
+        (metrics.get("crashed"), "crashed"),
+        (metrics.get("obstacle_collision"), "collision"),
+        (metrics["off_road"], "off the road"),
+        (not metrics.get("goal_reached", True), "goal not reached"),
+        (not metrics.get("feasible", True), "not feasible"),
+        (not metrics.get("starts_correctly", True), "wrong start state"),
+    )
+    return [words for failed, words in checks if failed]
+
+
 def _hardest_jerk(spec: RunSpec) -> float:
     limits = {name: value for name, value in spec.settings.items() if name in ("max_jerk", "emergency_jerk")}
     if spec.preset == "default":
@@ -143,7 +172,8 @@ def _hardest_jerk(spec: RunSpec) -> float:
 
 def _combined(results: Sequence[RunResult], metric: str) -> float:
     if metric in _SUMMED:
-        return int(_values(results, metric).sum())
+        total = _values(results, metric).sum()
+        return math.nan if math.isnan(total) else int(total)
     if metric in _SHARES_OF_STEPS:
         return float(np.average(_values(results, metric), weights=_values(results, "steps")))
     figures = statistic(results, metric)
