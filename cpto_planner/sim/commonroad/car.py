@@ -2,16 +2,26 @@
 
 import cmath
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from commonroad.common.solution import VehicleModel, VehicleType
-from commonroad_dc.feasibility.vehicle_dynamics import VehicleDynamics
+from commonroad_dc.feasibility.vehicle_dynamics import KinematicSingleTrackDynamics
 
 from cpto_planner.sim.command import Command, Pose, wrapped
 
+
+class _Dynamics(KinematicSingleTrackDynamics):
+    """The library makes its bounds anew at each use, which is a third of the checker's time."""
+
+    @cached_property
+    def input_bounds(self) -> Any:
+        return super().input_bounds
+
+
 MODEL, TYPE = VehicleModel.KS, VehicleType.BMW_320i
-DYNAMICS = VehicleDynamics.from_model(MODEL, TYPE)
+DYNAMICS = _Dynamics(TYPE)
 BODY = DYNAMICS.parameters
 WHEELBASE, GRIP = BODY.a + BODY.b, BODY.longitudinal.a_max
 

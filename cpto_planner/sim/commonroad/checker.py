@@ -11,6 +11,7 @@ from commonroad.scenario.trajectory import Trajectory
 from commonroad_dc.boundary.boundary import create_road_boundary_obstacle
 from commonroad_dc.collision.collision_detection.pycrcc_collision_dispatch import create_collision_object
 from commonroad_dc.feasibility import solution_checker as checker
+from commonroad_dc.feasibility.feasibility_checker import trajectory_feasibility
 from commonroad_dc.pycrcc import CollisionChecker
 
 from cpto_planner.sim.commonroad import car
@@ -33,15 +34,13 @@ def verdict(scene: Scene, solution: Solution) -> dict[str, bool]:
     collides = not _passes(checker.obstacle_collision, scenario, problems, solution)
     off_road = _leaves_the_road(scenario, solution)
     trajectory = solution.planning_problem_solutions[0].trajectory
-    feasible = len(trajectory.state_list) < 2 or all(
-        result[0] for result in checker.solution_feasible(solution, scenario.dt, problems).values()
-    )
+    feasible = len(trajectory.state_list) < 2 or trajectory_feasibility(trajectory, car.DYNAMICS, scenario.dt)[0]
     return {
-        "solved": starts and arrives and feasible and not (collides or off_road),
+        "solved": bool(starts and arrives and feasible and not (collides or off_road)),
         "goal_reached": arrives,
         "obstacle_collision": collides,
         "off_road": off_road,
-        "feasible": feasible,
+        "feasible": bool(feasible),
         "starts_correctly": starts,
     }
 

@@ -13,7 +13,7 @@ from cpto_planner.sim.command import Command
 from cpto_planner.sim.commonroad import car
 from cpto_planner.sim.commonroad.checker import solution_of, verdict
 from cpto_planner.sim.commonroad.mission import Mission
-from cpto_planner.sim.commonroad.scene import Scene
+from cpto_planner.sim.commonroad.scene import Scene, shape_at
 from cpto_planner.sim.host import Orders
 from cpto_planner.sim.traffic import SURROUNDINGS, RoadPose
 
@@ -65,5 +65,5 @@ class Drive:
         self._objects = self.scene.objects_at(state.time_step)
 
     def _outline(self, number: int) -> Any:
-        occupancy = self.scene.scenario.obstacle_by_id(number).occupancy_at_time(self.states[-1].time_step)
-        return create_collision_object(occupancy.shape)
+        obstacle = self.scene.scenario.obstacle_by_id(number)
+        return create_collision_object(shape_at(obstacle, self.states[-1].time_step))

@@ -89,12 +89,29 @@ def _polygons(shape: Any) -> Iterator[Any]:
 
 
 def _row(obstacle: Any, step: int) -> tuple[float, ...] | None:
-    occupancy = obstacle.occupancy_at_time(step)
-    if occupancy is None or obstacle.obstacle_type.value == "roadBoundary":
+    if obstacle.obstacle_type.value == "roadBoundary" or (shape := shape_at(obstacle, step)) is None:
         return None
     kind = kind_index(KINDS.get(obstacle.obstacle_type.value, "unknown"))
-    x, y, *outline = _box(occupancy.shape)
+    x, y, *outline = _box(shape)
     return obstacle.obstacle_id, x, y, *_velocity(obstacle, step), *outline, 1.0, kind
+
+
+def shape_at(obstacle: Any, step: int) -> Any:
+    """None while it is not in the scene. The library's `occupancy_at_time` searches the whole recording."""
+    state, shape = _state(obstacle, step), obstacle.obstacle_shape
+    if state is None and hasattr(obstacle.prediction, "trajectory"):
+        return None
+    is_plain = isinstance(shape, Rectangle) and not (shape.orientation or shape.center.any())
+    if is_plain and state and not (state.is_uncertain_position or state.is_uncertain_orientation):
+        return Rectangle(shape.length, shape.width, state.position, state.orientation)
+    return getattr(obstacle.occupancy_at_time(step), "shape", None)
+
+
+def _state(obstacle: Any, step: int) -> Any:
+    if obstacle.obstacle_role.value == "static" or step == obstacle.initial_state.time_step:
+        return obstacle.initial_state
+    trajectory = getattr(obstacle.prediction, "trajectory", None)
+    return trajectory.state_at_time_step(step) if trajectory else None
 
 
 def _box(shape: Any) -> tuple[float, ...]:
@@ -110,9 +127,7 @@ def _velocity(obstacle: Any, step: int) -> tuple[float, float]:
     """NaN if the file gives none, or only a range: the planner's tracker then estimates it."""
     if obstacle.obstacle_role.value == "static":
         return 0.0, 0.0
-    trajectory = getattr(obstacle.prediction, "trajectory", None)
-    is_first = step == obstacle.initial_state.time_step
-    state = obstacle.initial_state if is_first else trajectory and trajectory.state_at_time_step(step)
+    state = _state(obstacle, step)
     speed, heading = getattr(state, "velocity", None), getattr(state, "orientation", None)
     if not isinstance(speed, numbers.Real) or not isinstance(heading, numbers.Real):
         return math.nan, math.nan

@@ -1,0 +1,79 @@
+"""A CommonRoad file as a scenario."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from cpto_planner.maps.commonroad import route_for
+from cpto_planner.model.road import Road
+from cpto_planner.sim.commonroad import car
+from cpto_planner.sim.commonroad.drive import Drive
+from cpto_planner.sim.commonroad.goal import goal_on
+from cpto_planner.sim.commonroad.mission import LEAST_CRUISE, Mission
+from cpto_planner.sim.commonroad.scene import Scene
+from cpto_planner.sim.host import SceneError
+from cpto_planner.sim.options import COMMONROAD, ScenarioOptions
+from cpto_planner.sim.scenario import Scenario
+from cpto_planner.sim.traffic import RoadPose, no_traffic
+
+STEPS = (0.02, 0.25)  # s, that the planner takes
+MOST_STEPS = 200_000
+RUN_OUT = 200  # m
+MAP_END = 5.0  # m from the road's end, within which a lane ends because the map does
+
+
+def commonroad_scenario(seed: int, options: ScenarioOptions) -> Scenario:
+    if not options.file:
+        raise ValueError("the commonroad scenario needs --file, with a CommonRoad scene")
+    drive = Drive
+    if options.driver == "reactive":
+        from cpto_planner.sim.commonroad.reactive import ReactiveDrive
+
+        drive = ReactiveDrive
+    scene = Scene.read(options.file, options.ego)
+    dt, initial = scene.scenario.dt, scene.problem.initial_state
+    steps = max(state.time_step.end for state in scene.problem.goal.state_list) - scene.first_step
+    if not STEPS[0] <= dt <= STEPS[1]:
+        raise SceneError(f"{options.file}: its time step must be from {STEPS[0]} to {STEPS[1]} s, not {dt}")
+    if not 1 <= steps <= MOST_STEPS:
+        raise SceneError(f"{options.file}: its goal must end 1 to {MOST_STEPS} steps ahead, not {steps}")
+    try:
+        route = route_for(scene.scenario, scene.problem)
+        goal, road = goal_on(route, scene), _open_ended(route.road)
+    except ValueError as error:
+        raise SceneError(f"{options.file}: {error}") from None
+
+    cruise = max(initial.velocity, LEAST_CRUISE)
+    others = f"only planning problem {scene.problem.planning_problem_id} is driven: --ego picks another"
+    return Scenario(
+        COMMONROAD,
+        seed,
+        options.replace(target_speed=cruise, vehicle_length=car.BODY.l, vehicle_width=car.BODY.w),
+        road,
+        RoadPose(*road.to_road(*initial.position, route.start_s), initial.velocity, car.BODY.l),
+        no_traffic,
+        min(options.steps or MOST_STEPS, int(steps)),
+        dt,
+        warnings=(others,) * (scene.problem_count > 1),
+        vehicle_parameters=car.planner_limits(cruise),
+        host=partial(drive, scene, Mission(road, goal, initial.velocity)),
+        scenery=scene.scenery(),
+        title=str(scene.scenario.scenario_id),
+    )
+
+
+def _open_ended(road: Road) -> Road:
+    """Where the map is cut off the traffic drives on, so the planner must not brake for that end.
+
+    Nor does recorded traffic keep the posted limits, which the checker does not judge.
+    """
+    assert road.points is not None
+    x, y, _ = road.to_map(road.length + np.arange(1.0, RUN_OUT))
+    spans = {
+        lane: [(start, math.inf if end > road.length - MAP_END else end) for start, end in pairs]
+        for lane, pairs in road.lane_spans.items()
+    }
+    points = np.vstack([road.points, np.column_stack([x, y])])
+    keywords = road.keywords() | {"lane_spans": spans, "speed_limits": ()}
+    return Road.along(points, road.lane_centers, road.lane_width, **keywords)
