@@ -12,7 +12,8 @@ from cpto_planner.model.state import FloatArray
 from cpto_planner.perception.objects import OBJECT, name_of, predict
 from cpto_planner.planning.motion import LIMIT_SLACK, A, D, S, V, Vehicle
 from cpto_planner.planning.rules import Rules
-from cpto_planner.planning.safety.check import CLEAR, Bounds, Verdict, check, strain
+from cpto_planner.planning.safety.check import CLEAR, Verdict, check, strain
+from cpto_planner.planning.safety.edges import Bounds
 from cpto_planner.planning.safety.stops import drive_rollout, stop_along, stop_in_lane
 
 RESERVE, RESERVE_TIME = 0.3, 0.08  # m, and s of travel
@@ -35,18 +36,28 @@ class _Option(NamedTuple):
 
 
 class Safeguard:
-    """Remembers the last plan that passed, so it serves one road and one drive."""
+    """Remembers the last plan that passed, so it serves one vehicle on one road."""
 
     def __init__(self, road: Road, config: PlannerConfig) -> None:
         self._line, self._lanes, self._steps = road.line, np.array(road.lane_centers), config.horizon_steps
         self._vehicle = vehicle = Vehicle.of(config)
         self._rules, self._trunk = Rules.of(config), max(config.consensus_steps, 1)
-        self._bounds = Bounds(road.right_edge, road.left_edge, road.length - vehicle.half_length)
+        self._bounds = self._road_bounds = Bounds.of(road, vehicle)
         self._gentle = vehicle.braking_at(
             min(config.comfort_deceleration, vehicle.max_deceleration), vehicle.max_jerk
         )
         self._emergency = vehicle.braking_at(vehicle.emergency_deceleration, vehicle.emergency_jerk)
         self._checked: tuple[float, FloatArray] | None = None
+
+    def forget(self) -> None:
+        self._checked = None
+
+    def keep_to(self, lanes: FloatArray, stop_line: float) -> None:
+        """The lanes near the ego, and the s that its nose must not pass."""
+        end = min(self._road_bounds.end, stop_line - self._vehicle.half_length)
+        self._lanes = lanes
+        if end != self._bounds.end:
+            self._bounds = self._road_bounds._replace(end=end)
 
     def warm_up(self) -> None:
         standing = np.zeros((self._steps + 1, 6))
@@ -72,7 +83,7 @@ class Safeguard:
         if decision.motions is not None or min(verdict.close, verdict.struck) != CLEAR:
             decision = self._short_of_a_person(driven, objects) or decision
             driven = plan if decision.motions is None else decision.motions
-        if verdict.contact != CLEAR or self._has_no_reserve(driven):
+        if min(verdict.contact, verdict.off_road) != CLEAR or self._has_no_reserve(driven):
             decision = self._in_emergency(driven, objects) or decision
         stop = None
         if decision.motions is None:
@@ -105,7 +116,7 @@ class Safeguard:
     def _avoid(
         self, time: float, plan: FloatArray, verdict: Verdict, manoeuvre: FloatArray, objects: np.ndarray
     ) -> Decision:
-        trouble = self._trouble(verdict, objects)
+        trouble = self._trouble(plan, verdict, objects)
         if _is_clear(self.check(self._stop_along(plan, self._vehicle, self._trunk), objects)):
             return Decision(PlanStatus.DEGRADED, f"{trouble}, but there is room to stop after the command")
         options = [_Option(plan, "", verdict)]
@@ -160,12 +171,17 @@ class Safeguard:
         """
         probable, start = _probable(objects), ordinary[0]
         reserve = RESERVE * min(2 * self._vehicle.half_width, 1.0) + RESERVE_TIME * start[V]
-        verdict = self.check(ordinary, probable, reserve)
+        verdict, is_urgent = self.check(ordinary, probable, reserve), False
+        if verdict.contact == CLEAR and verdict.off_road != CLEAR:  # It may be dodging over the edge.
+            verdict, is_urgent = self.check(self._stop_in_lane(ordinary, self._vehicle), probable), True
         if verdict.contact == CLEAR or probable[verdict.culprit]["s"] < start[S]:
             return None
         # Of a lead's own speed only half counts, as the two are then in error for less long.
         reserve -= RESERVE_TIME * min(max(probable[verdict.culprit]["speed"], 0.0), start[V]) / 2
-        if -start[A] <= LIMIT_SLACK * self._vehicle.max_deceleration:  # Once begun, it is seen through.
+        is_urgent |= (
+            -start[A] > LIMIT_SLACK * self._vehicle.max_deceleration
+        )  # Once begun, it is seen through.
+        if not is_urgent:
             later = self._stop_along(ordinary, self._emergency, self._trunk)
             if self.check(later, probable, reserve).contact == CLEAR:
                 return None
@@ -213,12 +229,13 @@ class Safeguard:
             own <= lead_speed * (1.0 + lead_acceleration / self._rules.lead_deceleration) + KEEPING_UP
         )
 
-    def _trouble(self, verdict: Verdict, objects: np.ndarray) -> str:
+    def _trouble(self, plan: FloatArray, verdict: Verdict, objects: np.ndarray) -> str:
         if verdict.contact != CLEAR:
             seconds = verdict.contact * self._vehicle.dt
             return f"the plan would touch {name_of(objects[verdict.culprit])} in {seconds:.1f} s"
         if verdict.off_road != CLEAR:
-            return "the plan would leave the road"
+            is_line = plan[verdict.off_road, S] > self._bounds.end < self._road_bounds.end
+            return "the plan would cross the stop line" if is_line else "the plan would leave the road"
         return f"the plan would pass {name_of(objects[verdict.passed])} too fast for its distance"
 
     def _stop_along(self, path: FloatArray, vehicle: Vehicle, start: int) -> FloatArray:

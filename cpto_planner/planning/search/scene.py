@@ -7,7 +7,7 @@ import numpy as np
 
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.perception.objects import is_lurking, predict
-from cpto_planner.planning.course import CURVATURE, Course, course_at
+from cpto_planner.planning.course import CURVATURE, HIGHEST, LOWEST, Course, course_at
 from cpto_planner.planning.motion import D, Motion, S, V, Vehicle, scale_of
 from cpto_planner.planning.rules import Rules, margin_of
 from cpto_planner.planning.search.style import History, Style, Traffic, judge_traffic
@@ -69,6 +69,9 @@ class Scene(NamedTuple):
     relations: np.ndarray
     ranks: np.ndarray  # An object is in worlds 0..rank.
     gap: tuple[float, float]  # From `choose_gap`.
+    closures: np.ndarray  # As `LaneGuide` gives them,
+    own_side: tuple[float, float]  # like this.
+    may_overtake: bool
 
 
 @compiled
@@ -123,6 +126,11 @@ def relate(
         relation.pad_along = clearance + min(item.doubt_along, 2 * MOST_DOUBT)
         relation.pad_across = clearance + doubt + is_outside * abs(curvature) * vehicle.half_length**2 / 2
         relation.margin = margin_of(item, rules) + item.vulnerable * doubt / 2
+        beside = item.d + math.copysign(
+            relation.reach_across + relation.pad_across + rules.close, ego[D] - item.d
+        )
+        if not course_at(course, item.s, LOWEST) < beside < course_at(course, item.s, HIGHEST):
+            relation.margin = max(relation.margin, rules.close)  # No nudge could make up the rest.
         relation.passing_speed = max(item.speed + PASSING_SHARE * rules.close_speed, 0.0)
         if item.vulnerable:
             relation.passing_speed = PASSING_SHARE * rules.vulnerable_speed
@@ -139,7 +147,8 @@ def relate(
         shift = _way_round(i, objects, relations, ego, setting, False)
         relation.standoff = 0.0
         if math.isfinite(shift) and not item.crosses:
-            relation.standoff = max(_pull_out_gap(shift, setting) - setting.style.stop_gap, 0.0)
+            gap = max(_pull_out_gap(shift, setting), _swing_out_gap(shift, ego, setting))
+            relation.standoff = max(gap - setting.style.stop_gap, 0.0)
         relation.passable = item.parked and math.isfinite(
             _way_round(i, objects, relations, ego, setting, True)
         )
@@ -174,7 +183,7 @@ def _way_round(
     reach = relations[i].reach_across + relations[i].pad_across
     for side in (-1.0, 1.0):
         d = item.d + side * reach
-        is_free = course.right_edge + vehicle.half_width < d < course.left_edge - vehicle.half_width
+        is_free = course_at(course, item.s, LOWEST) < d < course_at(course, item.s, HIGHEST)
         is_free &= not free_now or abs(d - ego[D]) < SEEN_SIDEWAYS - vehicle.half_width
         for k in range(len(objects) * (free_now and is_free)):
             other = objects[k]
@@ -193,3 +202,18 @@ def _pull_out_gap(shift: float, setting: Setting) -> float:
     radius = max(1.0 / vehicle.max_curvature, vehicle.half_length**2 / tail_room * 0.8) + vehicle.half_width
     swept = math.sqrt(vehicle.half_length**2 + radius**2 - max(radius - shift, 0.0) ** 2)
     return PULL_OUT_SHARE * (swept - vehicle.half_length) + PULL_OUT_MARGIN * scale_of(vehicle)
+
+
+@inlined
+def closure_standoff(setting: Setting) -> float:
+    """The gap before a lane's end from which the whole of the ego still gets out of it."""
+    return _pull_out_gap(setting.course.lane_width, setting) + 3.0 * setting.vehicle.half_length
+
+
+@inlined
+def _swing_out_gap(shift: float, ego: Motion, setting: Setting) -> float:
+    """The same from near an edge. Only as the ego leaves it does its tail get room for a steeper course."""
+    course, vehicle = setting.course, setting.vehicle
+    room = min(ego[D] - course_at(course, ego[S], LOWEST), course_at(course, ego[S], HIGHEST) - ego[D])
+    room = max(room, 0.1 * vehicle.half_width)
+    return vehicle.half_length * (0.5 + PULL_OUT_SHARE * math.log(1.0 + shift / (2.0 * room)))
