@@ -22,6 +22,13 @@ class Chain(NamedTuple):
     keys: list[Key]
     changes: list[Change]
 
+    def without_last_change(self) -> "Chain | None":
+        """The chain that stays in the lane before its last change, if that runs on beside its end."""
+        if not self.changes or self.changes[-1].first + len(self.changes[-1].leaving) < len(self.keys):
+            return None
+        first, leaving = self.changes[-1]
+        return Chain(self.keys[:first] + leaving, self.changes[:-1]) if first else None
+
 
 def chain_of(lanelets: Lanelets, path: Sequence[Key]) -> Chain:
     """Traces the last lanelet's lane backwards, and takes up the path's own lane where that one begins."""

@@ -3,32 +3,38 @@
 import logging
 import math
 from collections.abc import Iterator
-from pathlib import Path
+from itertools import product
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import networkx
 import numpy as np
 import shapely
 from commonroad.common.file_reader import CommonRoadFileReader
 from commonroad_route_planner.planners.networkx import NetworkxRoutePlanner
+from scipy.spatial import cKDTree
 
 from cpto_planner.maps.chain import onward
 from cpto_planner.maps.errors import MapError
-from cpto_planner.maps.lanelet import Key, Lanelet, Neighbour, abreast
-from cpto_planner.maps.polyline import as_pairs
+from cpto_planner.maps.lanelet import Key, Lanelet, Lanelets, Neighbour, abreast
+from cpto_planner.maps.polyline import Polyline, as_complex, as_pairs
 from cpto_planner.maps.road_map import LANE_CHANGE_COST, Place, RoadMap
 from cpto_planner.maps.route import Route, route_along
 
 NOT_FOR_CARS = {"sidewalk", "crosswalk", "bicycleLane", "border", "restricted", "restricted_area"}
-NO_OVERTAKING = {"solid", "solid_solid", "broad_solid", "curb"}
+SOLID_LINES = {"solid", "solid_solid", "broad_solid", "curb"}
 LIMIT_SIGNS = {"MAX_SPEED", "MAX_SPEED_ZONE_START"}
+SIDES = "left", "right"
+SAME_BOUND = 0.15  # m
 _SIDEWAYS_WEIGHT = 1e6  # The library's, for a change of lane, less the length of the lanelets.
 
 
-def read(path: Path) -> RoadMap:
+def read(content: bytes) -> RoadMap:
     try:
         # Only a whole scenario has the limits of 2018b.
-        scenario, _ = CommonRoadFileReader(str(path)).open()
+        scenario, _ = CommonRoadFileReader(content).open()
+    except ParseError:
+        raise
     except Exception as error:  # It lets through whatever a missing element causes.
         raise MapError(f"commonroad-io cannot read it: {type(error).__name__}: {error!s:.200}") from error
     return map_of(scenario.lanelet_network)
@@ -41,17 +47,14 @@ def map_of(network: Any) -> RoadMap:
         for each in network.lanelets
         if not any(kind.value in NOT_FOR_CARS for kind in each.lanelet_type or ())
     }
+    neighbours = {**_touching(drivable), **_named(drivable)}
     lanelets = {
         key: Lanelet(
             each.left_vertices[:, :2],
             each.right_vertices[:, :2],
             [successor for successor in each.successor if successor in drivable],
-            _neighbour(
-                drivable, each.adj_left, each.adj_left_same_direction, each.line_marking_left_vertices
-            ),
-            _neighbour(
-                drivable, each.adj_right, each.adj_right_same_direction, each.line_marking_right_vertices
-            ),
+            neighbours.get((key, "left")),
+            neighbours.get((key, "right")),
             _speed_limit(network, each),
         )
         for key, each in drivable.items()
@@ -62,6 +65,7 @@ def map_of(network: Any) -> RoadMap:
         for key in (each.lanelet_id, each.adj_left, each.adj_right, *each.successor)
     }
     planner = _OnePathPlanner(network, logging.getLogger(__name__), named - set(drivable))
+    planner.add_changes(lanelets)
     return RoadMap(lanelets, planner.shortest_path)
 
 
@@ -87,6 +91,15 @@ class _OnePathPlanner(NetworkxRoutePlanner):
     """The library lists every shortest path, of which a grid has millions, and would drive 1000 km to
     save a change of lane."""
 
+    def add_changes(self, lanelets: Lanelets) -> None:
+        """To neighbours that the file does not name."""
+        for key, lanelet in lanelets.items():
+            for neighbour in filter(None, (lanelet.left, lanelet.right)):
+                if not neighbour.oncoming and not self._digraph.has_edge(key, neighbour.key):
+                    self._digraph.add_edge(
+                        key, neighbour.key, weight=_SIDEWAYS_WEIGHT - lanelet.bounds[0].length
+                    )
+
     def shortest_path(self, start: Key, goal: Key) -> list[Key] | None:
         try:
             return list(networkx.bidirectional_dijkstra(self._digraph, start, goal, self._weight)[1])
@@ -101,11 +114,37 @@ class _OnePathPlanner(NetworkxRoutePlanner):
         return LANE_CHANGE_COST * (1.0 + LANE_CHANGE_COST / shared)
 
 
-def _neighbour(drivable: dict[Key, Any], key: Key, same_way: bool, marking: Any) -> Neighbour | None:
+def _named(drivable: dict[Key, Any]) -> dict[tuple[Key, str], Neighbour]:
     """The library's routes cross any line between lanes of one direction."""
-    if key not in drivable or (not same_way and getattr(marking, "value", None) in NO_OVERTAKING):
-        return None
-    return Neighbour(key, not same_way)
+    found = {}
+    for (key, each), side in product(drivable.items(), SIDES):
+        other, same_way = getattr(each, f"adj_{side}"), getattr(each, f"adj_{side}_same_direction")
+        if other in drivable and (same_way or not _is_solid(each, side)):
+            found[key, side] = Neighbour(other, not same_way)
+    return found
+
+
+def _touching(drivable: dict[Key, Any]) -> dict[tuple[Key, str], Neighbour]:
+    """Lanelets that share a whole bound. Many files name no neighbours."""
+    bounds = [(key, side) for key, side in product(drivable, SIDES) if not _is_solid(drivable[key], side)]
+    if not bounds:
+        return {}
+    lines = (Polyline(as_complex(getattr(drivable[key], f"{side}_vertices"))) for key, side in bounds)
+    marks = np.nan_to_num([as_pairs(line.spread(5)) for line in lines], posinf=0.0, neginf=0.0)
+    tree, found = cKDTree(marks.reshape(len(bounds), -1)), {}
+    for oncoming in (True, False):
+        asked = (marks[:, ::-1] if oncoming else marks).reshape(len(bounds), -1)
+        for (key, side), matches in zip(
+            bounds, tree.query_ball_point(asked, SAME_BOUND, p=np.inf), strict=True
+        ):
+            for other, other_side in (bounds[match] for match in matches):
+                if other != key and (other_side == side) == oncoming:
+                    found[key, side] = Neighbour(other, oncoming)
+    return found
+
+
+def _is_solid(lanelet: Any, side: str) -> bool:
+    return getattr(getattr(lanelet, f"line_marking_{side}_vertices"), "value", None) in SOLID_LINES
 
 
 def _speed_limit(network: Any, lanelet: Any) -> float:

@@ -68,7 +68,7 @@ def _measured(lanelets: Lanelets, spine: Spine) -> dict[tuple[int, bool], FloatA
 def _distances(lanelet: Lanelet, points: ComplexArray, slot: int, oncoming: bool) -> FloatArray:
     outward = (1 if slot >= 0 else -1) * (-1 if oncoming else 1)
     inner, outer = lanelet.bounds[::outward]
-    (inner_at, to_inner), (outer_at, to_outer) = inner.project(points), outer.project(points)
+    (inner_at, to_inner), to_outer = inner.project(points), outer.project(points)[1]
     is_beside = ((inner_at > -SPACING) & (inner_at < inner.length + SPACING)) | (slot == 0)
     return np.where(is_beside, -outward * np.array([to_inner, to_outer]), np.nan)
 

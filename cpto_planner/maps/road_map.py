@@ -1,4 +1,4 @@
-"""A loaded map: finds the lanelets of a start and a goal, and the best of its library's paths between them."""
+"""A loaded map: finds the lanelets of a start and a goal, and the best of its library's paths."""
 
 import cmath
 import math
@@ -66,7 +66,7 @@ class RoadMap:
         return _nearest(facing)
 
     def goals(self, pose: Sequence[float]) -> list[Place]:
-        """A click without a drag has an arbitrary heading, so that only chooses among lanelets at the point."""
+        """A click without a drag has an arbitrary heading, so that only chooses among the lanelets there."""
         near = self._near("goal", pose)[1]
         there = _nearest([(place, outside) for place, outside, _ in near])
         return [place for place, _, turned in near if place in there and turned < math.pi / 2] or there
@@ -129,25 +129,15 @@ class RoadMap:
         yield (cost := self._cost(direct, start.point, goal.point)), direct
         if cost < CRAMPED_COST:
             return
-        beside = abreast(self.lanelets, start.key)
-        heads = [
-            [start.key],
-            *(
-                [*self._across(start.key, key), after]
-                for key in beside
-                for after in self.lanelets[key].successors
-            ),
-        ]
+        heads = [[start.key]]
+        for key in abreast(self.lanelets, start.key):
+            if across := self._shortest_path(start.key, key):
+                heads += [[*across, after] for after in self.lanelets[key].successors]
         tails = [[goal.key], *([before, goal.key] for before in self._predecessors[goal.key])]
         for head, tail in product(heads, tails):
             if middle := self._shortest_path(head[-1], tail[0]):
                 path = head[:-1] + middle + tail[1:]
                 yield self._cost(path, start.point, goal.point), path
-
-    def _across(self, key: Key, to: Key) -> list[Key]:
-        slots = abreast(self.lanelets, key)
-        between = [each for each, slot in slots.items() if min(0, slots[to]) <= slot <= max(0, slots[to])]
-        return sorted(between, key=lambda each: abs(slots[each]))
 
     def _cost(self, path: list[Key], start: complex, goal: complex) -> float:
         chain = chain_of(self.lanelets, path)

@@ -3,21 +3,24 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cpto_planner.maps.chain import chain_of, onward
+from cpto_planner.maps.chain import Chain, chain_of, onward
 from cpto_planner.maps.errors import MapError
-from cpto_planner.maps.lanelet import NARROWEST_LANE, Key, Lanelets
+from cpto_planner.maps.lanelet import NARROWEST_LANE, Key, Lanelets, abreast
 from cpto_planner.maps.layout import layout_of
 from cpto_planner.maps.polyline import SPACING, as_pairs, stations_of
 from cpto_planner.maps.spine import Spine, spine_of
+from cpto_planner.model.lanes import MAX_LANES
 from cpto_planner.model.path_points import MAX_LENGTH
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import CAR_LENGTH, FloatArray
 
 BEYOND = CAR_LENGTH / 2  # m
 BEHIND = 30.0  # m
+EASY_CHANGE = 30.0  # m in which a car changes lanes at town speed
 
 
 @dataclass(frozen=True)
@@ -47,23 +50,52 @@ def route_along(
     for name, distance in (("beyond", beyond), ("behind", behind)):
         if not distance >= 0.0:
             raise MapError(f"{name} must be 0 m or more, not {distance:g}")
-    start_point, goal_point = complex(start[0], start[1]), complex(goal[0], goal[1])
-    chain, last = chain_of(lanelets, path), lanelets[path[-1]]
+    chain = chain_of(lanelets, path)
     if (length := sum(lanelets[key].length for key in chain.keys[1:-1])) > MAX_LENGTH:
         raise MapError(f"the route is {length / 1e3:.0f} km long, over the limit of {MAX_LENGTH / 1e3:g} km")
     beyond = min(beyond, max((MAX_LENGTH - length) / 2, BEYOND))
-    after = onward(lanelets, path[-1], beyond - last.length + last.centre.station_of(goal_point), preferred)
-    spine, at_start, at_goal = spine_of(lanelets, chain, start_point, goal_point, behind, after)
-    spine, stations = _cut(spine, at_start, at_goal, behind, beyond)
+    trip = _Trip(tuple(path), complex(*start[:2]), complex(*goal[:2]), behind, beyond, preferred)
     try:
-        road = Road.along(as_pairs(spine.points), [0.0], float(np.median(spine.widths)))
-        s = _s_of(road, spine, stations)
-        start_s, goal_s = np.interp([at_start, at_goal], stations, s).tolist()
-        start_offset = road.to_road(start[0], start[1], near=start_s)[1]
-        layout, lane = layout_of(lanelets, spine, s, round(start_offset / road.lane_width), start_s)
-        return Route(road.with_lanes(**layout), lane, goal_s, start_s, tuple(path))
+        # Where the goal's lane begins beside the car's, the planner can choose its own gap to change in.
+        if (staying := chain.without_last_change()) and (route := _route_on(lanelets, staying, trip)):
+            return route
+        route = _route_on(lanelets, chain, trip)
     except ValueError as error:
         raise MapError(f"the route's lanelets make no road: {error}") from error
+    assert route is not None
+    return route
+
+
+class _Trip(NamedTuple):
+    path: tuple[Key, ...]
+    start: complex
+    goal: complex
+    behind: float
+    beyond: float
+    preferred: Collection[Key]
+
+
+def _route_on(lanelets: Lanelets, chain: Chain, trip: _Trip) -> Route | None:
+    """None if the goal's lane is beside the chain, and does not last there."""
+    last = lanelets[chain.keys[-1]]
+    rest = trip.beyond - last.length + last.centre.station_of(trip.goal)
+    after = onward(lanelets, chain.keys[-1], rest, trip.preferred)
+    spine, at_start, at_goal = spine_of(lanelets, chain, trip.start, trip.goal, trip.behind, after)
+    spine, stations = _cut(spine, at_start, at_goal, trip.behind, trip.beyond)
+    line = Road.along(as_pairs(spine.points), [0.0], float(np.median(spine.widths)))
+    s = _s_of(line, spine, stations)
+    start_s, goal_s = np.interp([at_start, at_goal], stations, s).tolist()
+    start_slot = abreast(lanelets, spine.key_at(np.searchsorted(s, start_s))).get(trip.path[0], 0)
+    layout, own_lane = layout_of(lanelets, spine, s, start_slot, start_s)
+    road = line.with_lanes(**layout)
+    lane = own_lane + abreast(lanelets, chain.keys[-1]).get(trip.path[-1], MAX_LANES)
+    if lane != own_lane:
+        around_goal = s[(s >= goal_s - EASY_CHANGE) & (s <= goal_s + EASY_CHANGE)]
+        if lane not in range(len(road.lane_centers)) or lane in road.oncoming_lanes:
+            return None
+        if not road.has_lane(lane, around_goal).all():
+            return None
+    return Route(road, lane, goal_s, start_s, trip.path)
 
 
 def _cut(

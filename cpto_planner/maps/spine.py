@@ -29,6 +29,9 @@ class Spine(NamedTuple):
             self.points[which], self.widths[which], self.owners[which], self.blending[which], self.keys
         )
 
+    def key_at(self, index: int | np.intp) -> Key:
+        return self.keys[self.owners.take(index, mode="clip")]
+
     def stretches(self) -> Iterator[tuple[Key, slice]]:
         firsts = np.flatnonzero(np.diff(self.owners, prepend=-1)).tolist()
         for first, end in zip(firsts, [*firsts[1:], len(self.owners)], strict=True):
