@@ -59,9 +59,9 @@ class Lanelet:
         return self.centre.length
 
     def widths(self, points: ComplexArray) -> FloatArray:
-        """Abreast of points that lie on it."""
+        """Of a lane with its centre at those points."""
         right, left = self.bounds
-        return np.asarray(np.abs(right.project(points)[1]) + np.abs(left.project(points)[1]))
+        return np.asarray(2 * np.minimum(np.abs(right.project(points)[1]), np.abs(left.project(points)[1])))
 
     def distance(self, point: complex) -> float:
         right, left = self.bounds

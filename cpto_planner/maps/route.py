@@ -1,6 +1,5 @@
 """Turns a path of lanelets into a Road. It knows no map library."""
 
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,10 +8,10 @@ import numpy as np
 
 from cpto_planner.maps.chain import Chain, chain_of, onward
 from cpto_planner.maps.errors import MapError
-from cpto_planner.maps.lanelet import NARROWEST_LANE, Key, Lanelets, abreast
+from cpto_planner.maps.lanelet import Key, Lanelets, abreast
 from cpto_planner.maps.layout import layout_of
-from cpto_planner.maps.polyline import SPACING, as_pairs, stations_of
-from cpto_planner.maps.spine import Spine, spine_of
+from cpto_planner.maps.polyline import as_pairs
+from cpto_planner.maps.spine import Spine, cut, eased, spine_of
 from cpto_planner.model.lanes import MAX_LANES
 from cpto_planner.model.path_points import MAX_LENGTH
 from cpto_planner.model.road import Road
@@ -81,7 +80,8 @@ def _route_on(lanelets: Lanelets, chain: Chain, trip: _Trip) -> Route | None:
     rest = trip.beyond - last.length + last.centre.station_of(trip.goal)
     after = onward(lanelets, chain.keys[-1], rest, trip.preferred)
     spine, at_start, at_goal = spine_of(lanelets, chain, trip.start, trip.goal, trip.behind, after)
-    spine, stations = _cut(spine, at_start, at_goal, trip.behind, trip.beyond)
+    spine, stations = cut(spine, at_start, at_goal, trip.behind, trip.beyond)
+    spine = eased(spine)
     line = Road.along(as_pairs(spine.points), [0.0], float(np.median(spine.widths)))
     s = _s_of(line, spine, stations)
     start_s, goal_s = np.interp([at_start, at_goal], stations, s).tolist()
@@ -96,20 +96,6 @@ def _route_on(lanelets: Lanelets, chain: Chain, trip: _Trip) -> Route | None:
         if not road.has_lane(lane, around_goal).all():
             return None
     return Route(road, lane, goal_s, start_s, trip.path)
-
-
-def _cut(
-    spine: Spine, at_start: float, at_goal: float, behind: float, beyond: float
-) -> tuple[Spine, FloatArray]:
-    """Even points over the stretch that is asked for, less any taper outside the trip, and their stations."""
-    stations = stations_of(spine.points)
-    narrow = stations[spine.widths < min(NARROWEST_LANE, 0.7 * np.median(spine.widths))]
-    begin = narrow[narrow < at_start - CAR_LENGTH].max(initial=max(at_start - behind, 0.0))
-    end = narrow[narrow > at_goal + CAR_LENGTH].min(initial=min(at_goal + beyond, stations[-1]))
-    begin = max(min(begin, end - CAR_LENGTH), 0.0)
-    even = np.linspace(begin, end, max(math.ceil((end - begin) / SPACING), 2) + 1)
-    nearest = np.minimum(np.searchsorted(stations, even), len(stations) - 1)
-    return spine.part(nearest)._replace(points=np.interp(even, stations, spine.points)), even
 
 
 def _s_of(road: Road, spine: Spine, stations: FloatArray) -> FloatArray:

@@ -1,18 +1,22 @@
 """The points of the reference line: a chain's centres, blended from one lane into the next at its changes."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d, uniform_filter1d
 
 from cpto_planner.maps.chain import Chain, Change, backward, room_for
 from cpto_planner.maps.lanelet import NARROWEST_LANE, Key, Lanelets
-from cpto_planner.maps.polyline import stations_of
+from cpto_planner.maps.polyline import SPACING, stations_of
 from cpto_planner.model.path_points import ComplexArray
-from cpto_planner.model.state import FloatArray
+from cpto_planner.model.state import CAR_LENGTH, FloatArray
 
 LONGEST_BLEND = 120.0  # m. One lane at 35 m/s then takes under 2 m/s² sideways.
+EASING_LENGTH = 0.5  # Lane widths.
+COMFORTABLE_LANE = 2.8  # m. Easing leaves a lane at least this wide.
 
 
 class Spine(NamedTuple):
@@ -62,6 +66,37 @@ def spine_of(
         )
 
     return spine, station(start, chain.keys[0], at_start), station(goal, chain.keys[-1], at_goal)
+
+
+def cut(
+    spine: Spine, at_start: float, at_goal: float, behind: float, beyond: float
+) -> tuple[Spine, FloatArray]:
+    """Even points over the stretch that is asked for, less any taper outside the trip, and their stations."""
+    stations = stations_of(spine.points)
+    narrow = stations[spine.widths < min(NARROWEST_LANE, 0.7 * np.median(spine.widths))]
+    begin = narrow[narrow < at_start - CAR_LENGTH].max(initial=max(at_start - behind, 0.0))
+    end = narrow[narrow > at_goal + CAR_LENGTH].min(initial=min(at_goal + beyond, stations[-1]))
+    begin = max(min(begin, end - CAR_LENGTH), 0.0)
+    even = np.linspace(begin, end, max(math.ceil((end - begin) / SPACING), 2) + 1)
+    nearest = np.minimum(np.searchsorted(stations, even), len(stations) - 1)
+    return spine.part(nearest)._replace(points=np.interp(even, stations, spine.points)), even
+
+
+def eased(spine: Spine) -> Spine:
+    """Without the corners that centres have where lanelets meet aslant. Arcs keep their radius."""
+    reach = min(float(np.median(spine.widths)) * EASING_LENGTH / SPACING, len(spine.points) / 8)
+    margin = int(8 * reach) + 1
+
+    def blurred(points: ComplexArray) -> ComplexArray:
+        return np.asarray(gaussian_filter1d(points, reach))
+
+    once = blurred(np.pad(spine.points, margin, "reflect", reflect_type="odd"))
+    moves = (2 * once - blurred(once))[margin:-margin] - spine.points
+    sideways = np.abs((moves * np.exp(-1j * np.angle(np.gradient(spine.points)))).imag)
+    spare = np.maximum(spine.widths - COMFORTABLE_LANE, 0.0) / 2
+    allowed = minimum_filter1d(spare / np.maximum(np.maximum(sideways, spare), 1e-9), margin)
+    share = uniform_filter1d(allowed, margin)
+    return spine._replace(points=spine.points + share * moves, widths=spine.widths - 2 * share * sideways)
 
 
 def _sections(lanelets: Lanelets, keys: list[Key]) -> NDArray[np.intp]:
