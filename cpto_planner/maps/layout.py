@@ -19,6 +19,7 @@ from cpto_planner.model.state import FloatArray
 WIDEST_SEAM = 0.4  # m between the bounds of lanes that still count as adjacent
 LONGEST_HOLE = 6.0  # m. Lanelets that are cut aslant end this far from their neighbours.
 SHORTEST_SPAN = 8.0  # m. No car can use less.
+OPENING = 20.0  # m
 STEADY_LENGTH = 4.0  # m. A bulge shorter than this is no use to a car, and would bend the lanes beyond it.
 
 
@@ -87,9 +88,13 @@ def _side(
     at_start = min(int(np.searchsorted(s, start_s)), len(s) - 1)
     for count in range(1, MAX_LANES // 2):
         options = []
+        # A car may start where its lane is only just opening.
+        narrowest = np.where(
+            (count <= needed) & (abs(s - start_s) < OPENING), NARROWEST_LANE / 4, NARROWEST_LANE
+        )
         for oncoming in (False, True):
             inner, outer = measured[side * count, oncoming]
-            fits = (inner - bound < WIDEST_SEAM) & (outer - np.maximum(edge, inner) >= NARROWEST_LANE)
+            fits = (inner - bound < WIDEST_SEAM) & (outer - np.maximum(edge, inner) >= narrowest)
             exists = _without_holes(fits) & inner_lane.exists
             exists = _without_scraps(exists, s, keep=at_start if count <= needed else None)
             if (fits & exists).any():

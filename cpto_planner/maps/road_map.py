@@ -84,11 +84,15 @@ class RoadMap:
             (cost + start.cost + goal.cost, path, start.point, goal.point)
             for start, goal in product(starts, goals)
             for cost, path in self._paths(start, goal)
-            if cost < math.inf
         ]
+        trip = f"from {_text(starts[0].point)} to {_text(goals[0].point)}"
         if not options:
-            raise MapError(f"no route leads from {_text(starts[0].point)} to {_text(goals[0].point)}")
-        _, path, *ends = min(options, key=lambda option: option[0])
+            raise MapError(f"no route leads {trip}")
+        cost, path, *ends = min(options, key=lambda option: option[0])
+        if cost == math.inf:
+            raise MapError(
+                f"no route leads {trip}: the goal is just behind, or there is no room to change lanes"
+            )
         start_xy, goal_xy = ((point.real, point.imag) for point in ends)
         return route_along(
             self.lanelets, path, start_xy, goal_xy, beyond=beyond, behind=behind, preferred=preferred
@@ -151,7 +155,8 @@ class RoadMap:
             leaving = self.lanelets[change.leaving[0]].centre
             origin = complex(leaving.at(leaving.length / 2)) if change.first else start
             sideways = abs(self.lanelets[chain.keys[change.first]].centre.project(np.array([origin]))[1][0])
-            if end - begin < LEAST_RUN * sideways:
+            is_at_an_end = not change.first or change.first + len(change.leaving) == len(chain.keys)
+            if is_at_an_end and end - begin < LEAST_RUN * sideways:
                 return math.inf
             cost += LANE_CHANGE_COST + CRAMPED_COST * (end - begin < EASY_RUN * sideways)
         return float(cost)

@@ -77,7 +77,7 @@ class _Trip(NamedTuple):
 def _route_on(lanelets: Lanelets, chain: Chain, trip: _Trip) -> Route | None:
     """None if the goal's lane is beside the chain, and does not last there."""
     last = lanelets[chain.keys[-1]]
-    rest = trip.beyond - last.length + last.centre.station_of(trip.goal)
+    rest = trip.beyond + CAR_LENGTH - last.length + last.centre.station_of(trip.goal)
     after = onward(lanelets, chain.keys[-1], rest, trip.preferred)
     spine, at_start, at_goal = spine_of(lanelets, chain, trip.start, trip.goal, trip.behind, after)
     spine, stations = cut(spine, at_start, at_goal, trip.behind, trip.beyond)

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d, uniform_filter1d
 
 from cpto_planner.maps.chain import Chain, Change, backward, room_for
 from cpto_planner.maps.lanelet import NARROWEST_LANE, Key, Lanelets
-from cpto_planner.maps.polyline import SPACING, stations_of
+from cpto_planner.maps.polyline import SPACING, Polyline, stations_of
 from cpto_planner.model.path_points import ComplexArray
 from cpto_planner.model.state import CAR_LENGTH, FloatArray
 
@@ -61,9 +61,10 @@ def spine_of(
 
     def station(point: complex, key: Key, first: int) -> float:
         centre = lanelets[key].centre
-        return float(
-            np.interp(centre.station_of(point), centre.stations, stations[first:][: len(centre.points)])
-        )
+        guess = np.interp(centre.station_of(point), centre.stations, stations[first:][: len(centre.points)])
+        # Where lanelets meet aslant, the point may be abreast of the next one's centre.
+        low, high = np.searchsorted(stations, [guess - CAR_LENGTH, guess + CAR_LENGTH])
+        return float(stations[low] + Polyline(spine.points[low : high + 1]).station_of(point))
 
     return spine, station(start, chain.keys[0], at_start), station(goal, chain.keys[-1], at_goal)
 
