@@ -24,7 +24,8 @@ EXTRAS = {
     "lanelet2": [
         "lanelet2; python_version < '3.13' and sys_platform == 'linux' and platform_machine == 'x86_64'"
     ],
-    "commonroad": ["commonroad-io", "commonroad-route-planner", "commonroad-drivability-checker"],
+    # The checker imports a module that commonroad-io 2026 has dropped.
+    "commonroad": ["commonroad-io<2026", "commonroad-route-planner", "commonroad-drivability-checker"],
     "highway-env": ["highway-env"],
     "cluster": ["dask[distributed]"],
     "bench": [

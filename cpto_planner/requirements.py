@@ -72,7 +72,9 @@ def explained(error: ImportError) -> str | None:
     package = (error.name or "").partition(".")[0]
     if not isinstance(error, ModuleNotFoundError):
         return None
-    if package == "commonroad_rp":  # A peer to compare with, and in no extra: it brings the non-free triangle.
+    if (
+        package == "commonroad_rp"
+    ):  # A peer to compare with, and in no extra: it brings the non-free triangle.
         return "this needs commonroad_rp: pip install commonroad-reactive-planner"
     if package in EXTRAS:
         return f"this needs {package}: pip install 'cpto_planner[{EXTRAS[package]}]'"

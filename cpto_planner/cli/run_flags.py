@@ -22,7 +22,12 @@ SIMULATOR_NODE = "cpto_simulator"
 
 
 def add_setting_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--ego", type=int, metavar="ID", help="the recorded car whose place the ego takes, or the planning problem")
+    parser.add_argument(
+        "--ego",
+        type=int,
+        metavar="ID",
+        help="the recorded car whose place the ego takes, or the planning problem",
+    )
     parser.add_argument("--steps", type=int, metavar="N", help="length of a run, if not the scenario's own")
     parser.add_argument("--config", type=Path, metavar="YAML", help="a ROS parameter file")
     parser.add_argument(

@@ -10,7 +10,14 @@ from cpto_planner.cli.run_flags import add_setting_arguments, choices_from, scen
 from cpto_planner.evaluation.campaign.spec import RunResult, RunSpec, read_recording
 from cpto_planner.evaluation.campaign.summary import has_failed
 from cpto_planner.evaluation.figures import figure_rows
-from cpto_planner.evaluation.output import check_writable, note, print_json, print_table, progress_bar, whole_file
+from cpto_planner.evaluation.output import (
+    check_writable,
+    note,
+    print_json,
+    print_table,
+    progress_bar,
+    whole_file,
+)
 from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.presets import PRESETS
 from cpto_planner.sim import Cycle, Scenario, Simulation, drive
@@ -78,11 +85,15 @@ def _spec(args: argparse.Namespace) -> RunSpec:
     settings, preset, scenario, seed = choices_from(args)
     if args.file:
         settings["file"] = str(args.file)
-    scenario = args.scenario or scenario or (scenario_of_file(settings["file"]) if settings.get("file") else "")
+    scenario = (
+        args.scenario or scenario or (scenario_of_file(settings["file"]) if settings.get("file") else "")
+    )
     if not scenario:
         raise ValueError(f"name a scenario: {', '.join(ALL_SCENARIOS)}")
     if scenario not in ("ngsim", COMMONROAD) and (args.file or args.ego is not None):
-        raise ValueError(f"--file and --ego belong to the ngsim scenario and to commonroad, not to {scenario}")
+        raise ValueError(
+            f"--file and --ego belong to the ngsim scenario and to commonroad, not to {scenario}"
+        )
     return RunSpec(scenario, seed if args.seed is None else args.seed, args.preset or preset, settings)
 
 

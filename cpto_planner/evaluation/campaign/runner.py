@@ -54,7 +54,11 @@ def _check_and_compile(specs: Sequence[RunSpec]) -> None:
         alike = {"ego": 0} | ({"file": 0} if spec.scenario == COMMONROAD else {})
         kinds.setdefault((spec.scenario, spec.preset, repr({**spec.settings, **alike})), []).append(spec)
     built = [_first_built(kind) for kind in kinds.values()]
-    planners = {config.method: (scenario.road, config) for scenario, config in built}
+    planners = {
+        config.method: (scenario.road, config)
+        for scenario, config in built
+        if scenario.options.driver == "planner"
+    }
     for road, config in planners.values():
         create_planner(road, config).warm_up()
     for scenario, _ in built:

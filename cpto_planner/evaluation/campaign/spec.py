@@ -57,7 +57,11 @@ class RunSpec:
             elif name == "ego":
                 words += ["--ego", str(value)]
             else:
-                is_word = isinstance(value, str) and value.replace("-", "_").isidentifier() and name not in FILE_SETTINGS
+                is_word = (
+                    isinstance(value, str)
+                    and value.replace("-", "_").isidentifier()
+                    and name not in FILE_SETTINGS
+                )
                 words += ["--set", f"{name}={value if is_word else json.dumps(value, ensure_ascii=False)}"]
         return shlex.join(words)
 

@@ -34,7 +34,9 @@ def verdict(scene: Scene, solution: Solution) -> dict[str, bool]:
     collides = not _passes(checker.obstacle_collision, scenario, problems, solution)
     off_road = _leaves_the_road(scenario, solution)
     trajectory = solution.planning_problem_solutions[0].trajectory
-    feasible = len(trajectory.state_list) < 2 or trajectory_feasibility(trajectory, car.DYNAMICS, scenario.dt)[0]
+    feasible = (
+        len(trajectory.state_list) < 2 or trajectory_feasibility(trajectory, car.DYNAMICS, scenario.dt)[0]
+    )
     return {
         "solved": bool(starts and arrives and feasible and not (collides or off_road)),
         "goal_reached": arrives,

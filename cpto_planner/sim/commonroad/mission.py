@@ -54,7 +54,9 @@ class Mission:
         may_wait = slowest == 0
         if may_wait:
             speed = max(speed, min(pushed, math.sqrt(2 * BRAKING * max(far, 0.0))))
-        must_stop = may_wait and (fastest < SPEED_MARGIN or max(speed, place.speed) * early > far + PLACE_MARGIN)
+        must_stop = may_wait and (
+            fastest < SPEED_MARGIN or max(speed, place.speed) * early > far + PLACE_MARGIN
+        )
         stop_at = place.s + far + place.length / 2 if must_stop and mean < LEAST_CRUISE else None
         return Orders(max(speed, 0.0), None if goal.is_anywhere else lane, stop_at)
 

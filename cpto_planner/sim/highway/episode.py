@@ -56,7 +56,9 @@ class Episode:
         )
         self._ego.target_speed = orders.target_speed
         self._road.vehicles[self._road.vehicles.index(seat)] = self._ego
-        self._others = [other for other in (*self._road.vehicles, *self._road.objects) if other is not self._ego]
+        self._others = [
+            other for other in (*self._road.vehicles, *self._road.objects) if other is not self._ego
+        ]
         self._frames, self._orders, self._left_the_road = frames, orders, False
         self._controller = Controller(
             Vehicle.LENGTH / 2,

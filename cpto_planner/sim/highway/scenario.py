@@ -39,7 +39,9 @@ def highway_scenario(seed: int, options: ScenarioOptions) -> Scenario:
     frames = max(round(config["simulation_frequency"] / PLANNING_RATE), 1)
     dt = frames / config["simulation_frequency"]
     decisions = env.spec.max_episode_steps
-    duration = decisions / config["policy_frequency"] if decisions else config.get("duration", LONGEST_EPISODE)
+    duration = (
+        decisions / config["policy_frequency"] if decisions else config.get("duration", LONGEST_EPISODE)
+    )
     return Scenario(
         HIGHWAY_ENV,
         seed,
@@ -69,5 +71,5 @@ def _limits(top_speed: float, sight: float) -> dict[str, Any]:
         "lead_deceleration": IDMVehicle.ACC_MAX,
         "max_curvature": math.sin(lock) / (IDMVehicle.LENGTH / 2),
         **{name: declared[name].high for name in ("max_lateral_acceleration", "max_jerk", "emergency_jerk")},
-        **({"sight_range": sight} if "sight_range" in declared else {}),
+        "sight_range": sight,
     }
