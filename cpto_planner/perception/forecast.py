@@ -7,12 +7,15 @@ import numpy as np
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.geometry import clamp, wrap
-from cpto_planner.model.reference_line import Line, frame_at, project
+from cpto_planner.model.reference_line import Line
 from cpto_planner.model.state import CAR, PERSON, TRUCK, FloatArray
+from cpto_planner.perception.bends import bend_motion
 from cpto_planner.perception.doubts import add_doubts
+from cpto_planner.perception.extent import count_pieces, cut_piece, set_extent
 from cpto_planner.perception.kalman import ACCELERATION_SPREAD, SPEED_SPREADS, value_along, variance_along
 from cpto_planner.perception.objects import (
     CERTAIN,
+    LONGEST_DRIFT,
     OBJECT,
     OWN_FORECAST,
     PROBABLE,
@@ -33,8 +36,6 @@ CROSSING_DOUBT = 0.25  # The share by which such a speed may change.
 GATHERING_TIME, USUAL_ACCELERATION = 1.5, 2.0  # s for which it goes on speeding up, and m/s² at most
 GATHERING = 0.1  # The share of its speed that it must gain in that time, for this to count.
 ARRIVED = 0.3  # m from a lane's centre
-LONGEST_DRIFT = 9.0  # s
-CHORD_TIME = 2.5  # s over which a straight path is mapped onto a bent road
 PROVEN_BY, DRIVING = 10.0, 2.0  # m and m/s. Clutter and reflections do not drive along.
 PARKED_WITHIN, PARKED_BELOW = 4.0, 0.5  # m of travel, m/s
 LEAD_TIME = 2.0  # s within which the car ahead is the ego's lead
@@ -44,8 +45,6 @@ FADED = 0.1  # The existence that it takes for a thing that has fallen silent.
 FAR_OFF, VAGUE = 5.0, 1.0  # m from the road's edge, and m of doubt
 SPEED_HITS = 3  # Positions from which a speed can be told.
 CLOCKED = 0.25  # For what is certain, fewer do if they leave less doubt than this share of the ego's speed.
-LONGEST_PIECE, PIECE_ERROR = 6.0, 0.3  # m. A box is cut if it would stand out from the road's frame by more.
-MOST_PIECES = 100
 
 
 class Forecaster:
@@ -90,17 +89,17 @@ def _forecast(
             continue
         if _is_lost(track, observer):
             continue
-        pieces = _pieces(track, line)
+        pieces = count_pieces(track, line)
         if count + pieces > len(objects):
             return -1
         whole = objects[count]
         whole.track = i
         _describe(whole, track, line, lanes, observer)
-        _set_extent(whole, line)
+        set_extent(whole, line)
         whole.follower = track.follower = _follows(whole, track.follower, observer)
         for piece in range(pieces - 1 if pieces > 1 else -1, -1, -1):  # The whole is overwritten last.
             objects[count + piece] = whole
-            _cut(objects[count + piece], track, line, piece, pieces)
+            cut_piece(objects[count + piece], track, line, piece, pieces)
         for index in range(count, count + pieces):
             item = objects[index]
             if -REACH_BEHIND < item.s - observer.s < REACH_AHEAD + item.half_along and (
@@ -162,7 +161,7 @@ def _describe(item: np.record, track: np.record, line: Line, lanes: FloatArray, 
         item.accelerates_for = min(item.accelerates_for, item.speed / -item.acceleration)
     _forecast_across(item, track, -sin, cos, lanes)
     if len(line.table):
-        _bend_motion(item, track, line)
+        bend_motion(item, track, line, observer)
     item.parked = (
         abs(track.travel) < PARKED_WITHIN * track.scale
         and math.hypot(item.speed, item.drift) < PARKED_BELOW * track.scale
@@ -257,60 +256,6 @@ def _forecast_across(item: np.record, track: np.record, cos: float, sin: float, 
     leaving = rate / track.scale * (1.0 + clamp(off_centre / track.scale - ARRIVED, 0.0, 1.0 - ARRIVED))
     intent = clamp((leaving - WANDER) / (LANE_CHANGE - WANDER), 0.0, 1.0)
     item.drifts_for = 1.0 + intent * clamp(to_lane - 1.0, 0.0, LONGEST_DRIFT - 1.0)
-
-
-@inlined
-def _bend_motion(item: np.record, track: np.record, line: Line) -> None:
-    """Traffic covers less of the line in an outer lane. All else goes straight on the map."""
-    if track.road_curvature != 0.0 or item.speed == item.drift == 0.0:
-        per_metre = 1.0 + track.road_curvature * item.d
-        item.speed, item.acceleration = item.speed * per_metre, item.acceleration * per_metre
-        return
-    cos, sin = math.cos(track.road_heading), math.sin(track.road_heading)
-    x = track.state[0] + CHORD_TIME * (item.speed * cos - item.drift * sin)
-    y = track.state[1] + CHORD_TIME * (item.speed * sin + item.drift * cos)
-    window = 1.5 * CHORD_TIME * math.hypot(item.speed, item.drift) + 1.0
-    s, d = project(line, x, y, item.s - window, item.s + window)
-    item.speed, item.drift, item.acceleration = (s - item.s) / CHORD_TIME, (d - item.d) / CHORD_TIME, 0.0
-
-
-@inlined
-def _set_extent(item: np.record, line: Line) -> None:
-    """On a bend a straight box stands out from the lanes."""
-    cos, sin, curvature = abs(math.cos(item.heading)), abs(math.sin(item.heading)), frame_at(line, item.s)[3]
-    half_along, stretch = (cos * item.length + sin * item.width) / 2, max(1.0 - curvature * item.d, 0.3)
-    item.half_along = half_along / stretch
-    item.half_across = (sin * item.length + cos * item.width) / 2
-    if curvature * item.d > 0.0 or item.d == 0.0:  # On the inside, its ends point at the lanes.
-        item.half_across += min(abs(curvature) / stretch * half_along**2 / 2, half_along)
-
-
-@inlined
-def _pieces(track: np.record, line: Line) -> int:
-    longest, skew = (
-        max(track.length, track.width),
-        abs(math.sin(2.0 * (track.heading - track.road_heading))) / 2,
-    )
-    if longest <= LONGEST_PIECE:
-        return 1
-    turn = abs(frame_at(line, track.s + longest / 2)[2] - track.road_heading)
-    turn += abs(frame_at(line, track.s - longest / 2)[2] - track.road_heading)
-    if longest * (skew + turn / 4) < 2 * PIECE_ERROR:
-        return 1
-    return min(int(longest / max(LONGEST_PIECE / 2, min(track.length, track.width))) + 1, MOST_PIECES)
-
-
-@inlined
-def _cut(item: np.record, track: np.record, line: Line, piece: int, pieces: int) -> None:
-    heading, longest = track.heading, max(track.length, track.width)
-    if track.width > track.length:
-        heading, item.width = heading + math.pi / 2, track.length
-    offset, item.length = longest * ((piece + 0.5) / pieces - 0.5), longest / pieces
-    x, y = track.state[0] + offset * math.cos(heading), track.state[1] + offset * math.sin(heading)
-    window = 2.0 * abs(offset) + 5.0
-    item.s, item.d = project(line, x, y, track.s - window, track.s + window)
-    item.heading = wrap(heading - frame_at(line, item.s)[2])
-    _set_extent(item, line)
 
 
 @inlined

@@ -9,6 +9,7 @@ from cpto_planner.model.state import KINDS, UNKNOWN
 
 REACH_BEHIND, REACH_AHEAD, REACH_SIDEWAYS = 150.0, 300.0, 60.0  # m; objects beyond cannot matter
 WANDER = 0.22  # m/s sideways, below which a car keeps its lane
+LONGEST_DRIFT = 9.0  # s
 USUAL_SILENCE = 0.3  # s without a report. After that, a lead may already have been braking.
 PROBABLE = 0.5  # Above this an object is likelier real than false.
 CERTAIN = 0.95

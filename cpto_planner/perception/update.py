@@ -56,6 +56,7 @@ CLUTTER_AREA = 2000.0  # m² over which a frame's new boxes are taken to be spre
 USUAL_SPEED_GAIN = 0.07
 JITTER_SPAN = 0.55  # s. Over longer, an object's own acceleration shows.
 ANCHOR_TIME = 1.5  # s
+TURN_TIME = 0.25  # s
 MOST_VOTES = 8.0
 STANDS_WITHIN = 3.0  # Standard deviations of zero speed.
 OCCLUDERS = 64  # The nearest ones are enough.
@@ -84,12 +85,12 @@ def put_on_road(track: np.record, line: Line, observer: Observer) -> None:
     _, _, heading, curvature, _ = frame_at(line, s)
     track.s, track.d, track.road_heading = s, d, heading
     along = value_along(track, VELOCITY, math.cos(heading), math.sin(heading))
-    follows_road = (
+    track.follows_road = (
         observer.right_edge - ROADSIDE < d < observer.left_edge + ROADSIDE
         and track.kind != PERSON
         and abs(along) > WITH_THE_LANE * max(speed_of(track), MOVING * track.scale)
     )
-    track.road_curvature = curvature / max(1.0 - curvature * d, 0.3) * follows_road
+    track.road_curvature = curvature / max(1.0 - curvature * d, 0.3) * track.follows_road
 
 
 @compiled
@@ -146,7 +147,8 @@ def _begin(track: np.record, report: FloatArray, line: Line, observer: Observer)
     track.heading = _heading_of(report, report[VX], report[VY], track.road_heading)
     track.length, track.width = report[LENGTH], report[WIDTH]
     track.hits = track.gaps = track.misses = track.longest_silence = track.travel = track.usual_speed = 0.0
-    track.unseen_for = track.missed_for = 0.0
+    track.unseen_for = track.missed_for = track.turning = track.turn_rate = 0.0
+    track.course = math.nan
     track.follower, track.anchor[0], track.anchor[1] = False, report[X], report[Y]
     begin(track, report[X], report[Y])
 
@@ -192,6 +194,7 @@ def _correct(
                 learn(noise, band, order + axis, squared, share)
     _note_jitter(track, report, teaches, noise, band)
     _note_displacement(track)
+    _note_turning(track, report, variance_of(noise, band, VELOCITY + ACROSS, True))
     _correct_shape(track, report)
     count_hit(track, report[EXISTENCE], is_raw, coincidence)
     track.id = report[ID]
@@ -205,6 +208,19 @@ def _note_displacement(track: np.record) -> None:
     for axis in range(2):
         track.anchor[axis] += share * (track.state[axis] - track.anchor[axis])
     track.displacement = math.hypot(track.state[0] - track.anchor[0], track.state[1] - track.anchor[1])
+
+
+@inlined
+def _note_turning(track: np.record, report: FloatArray, variance: float) -> None:
+    """`variance` is that of a reported velocity. Positions alone are too noisy to show a turn in time."""
+    speed, before = math.hypot(report[VX], report[VY]), track.course
+    track.course = math.atan2(report[VY], report[VX]) if speed > 2.0 * MOVING * track.scale else math.nan
+    if not (math.isfinite(track.course - before) and track.unseen_for > 0.0):
+        track.turning = track.turn_rate = 0.0
+        return
+    gain = min(track.unseen_for / TURN_TIME, 1.0)
+    track.turning += gain * (wrap(track.course - before) / track.unseen_for - track.turning)
+    track.turn_rate = track.turning**3 / (track.turning**2 + 4.0 * variance / (speed * TURN_TIME) ** 2 + 1e-9)
 
 
 @inlined

@@ -11,21 +11,35 @@ from cpto_planner.model.geometry import clamp
 from cpto_planner.model.reference_line import frames_at
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
-from cpto_planner.planning.motion import Vehicle
+from cpto_planner.planning.motion import Vehicle, steering_speed
 
 # Columns of `Course.table`. The footprint is on the road, and the turn within the lock, while the centre is
 # between LOWEST and HIGHEST. The AIM pair also looks ahead, so that there is time to steer there.
-SPEED_LIMIT, CURVATURE, LOWEST, HIGHEST, LOWEST_AIM, HIGHEST_AIM, TO_BLOCKAGE = range(7)
+# The bend's speed is along the line, and the limit along the ego's own path. Both allow for braking.
+BEND_SPEED, SPEED_LIMIT, CURVATURE, CURVATURE_RATE, LOWEST, HIGHEST, LOWEST_AIM, HIGHEST_AIM, TO_BLOCKAGE = (
+    range(9)
+)
 
-BEND_SHARE = 0.6  # Of the lateral limit that a bend may take; the rest is for steering round things.
-BEND_JERK_SHARE = 0.4
-BEND_BRAKING = 1.2  # m/s² when slowing for a bend or a speed limit
+NO_LIMIT = 1e3  # m/s
+GENTLEST_BRAKING = 0.15  # m/s²
 SETTLING_TIME = 2.0  # s before a sign from which its limit is aimed at, as the speed only tends to it
 LOCK_SHARE = 0.97  # Of the lock that a bend may take.
 EDGE_MARGIN = 0.05  # Of the vehicle's half width, between its aim and the edge.
 AIM_AHEAD = 5.0  # Half lengths.
 END_GAP = 0.1  # m that the nose stays short of the path's end, at least
 RUN_UP = 50.0  # m that a straight road's table reaches beyond its changes, and the braking for them
+
+
+class Cornering(NamedTuple):
+    """The shares that a bend may take. The rest is for steering round things."""
+
+    acceleration: float  # Of the lateral limit,
+    jerk: float  # the jerk limit,
+    steering: float  # the steering's rate,
+    braking: float  # and the comfortable braking.
+
+
+CALMLY, PRESSED = Cornering(0.6, 0.4, 0.7, 0.6), Cornering(0.85, 0.7, 0.9, 0.9)
 
 
 class Grid(NamedTuple):
@@ -47,7 +61,9 @@ class Grid(NamedTuple):
         if not len(changes := road.lanes.stations):
             return cls(0.0, spacing, 1, 0.0)
         origin = math.floor(
-            changes[0] - RUN_UP - vehicle.max_speed * (SETTLING_TIME + vehicle.max_speed / (2 * BEND_BRAKING))
+            changes[0]
+            - RUN_UP
+            - vehicle.max_speed * (SETTLING_TIME + vehicle.max_speed / (2 * GENTLEST_BRAKING))
         )
         return cls(float(origin), spacing, math.ceil((changes[-1] + RUN_UP - origin) / spacing), 0.0)
 
@@ -72,7 +88,8 @@ class Course(NamedTuple):
     table: FloatArray
 
     @classmethod
-    def of(cls, road: Road, vehicle: Vehicle) -> "Course":
+    def of(cls, road: Road, vehicle: Vehicle, comfortable: float, cornering: Cornering = CALMLY) -> "Course":
+        """`comfortable` is a deceleration."""
         grid, lanes = Grid.of(road, vehicle), np.array(road.lane_centers)
         s, kept = grid.stations()
         curvature, curvature_rate = frames_at(road.line, s)[3:]
@@ -93,11 +110,14 @@ class Course(NamedTuple):
 
         outer = np.clip(lanes[0], right, left), np.clip(lanes[-1], right, left)
         stretch = np.maximum(1 - curvature * outer[0], 1 - curvature * outer[1])
-        legal = -_greatest_around(-road.speed_limit(s), 1, reach + 1) / stretch
+        legal = -_greatest_around(-road.speed_limit(s), 1, reach + 1)
         earlier = np.searchsorted(s, s - SETTLING_TIME * legal)
         np.minimum.at(legal, earlier, legal.copy())
-        limit = _braking_for(np.minimum(_bend_speed(curvature, curvature_rate, stretch, vehicle), legal), s)
-        table = np.column_stack([limit, curvature, lowest, highest, *aims, to_blockage])[kept]
+        bend = _bend_speed(curvature, curvature_rate, stretch, vehicle, cornering)
+        limits = (_braking_for(limit, s, cornering.braking * comfortable) for limit in (bend, legal))
+        table = np.column_stack([*limits, curvature, curvature_rate, lowest, highest, *aims, to_blockage])[
+            kept
+        ]
         end = math.inf if road.closed else road.length - vehicle.half_length - END_GAP
         return cls(lanes, road.lane_width, float(right.min()), float(left.max()), end, grid, table)
 
@@ -133,16 +153,27 @@ def _nearest_to_edge(edge: FloatArray, curvature: FloatArray, vehicle: Vehicle, 
 
 
 def _bend_speed(
-    curvature: FloatArray, curvature_rate: FloatArray, stretch: FloatArray, vehicle: Vehicle
+    curvature: FloatArray,
+    curvature_rate: FloatArray,
+    stretch: FloatArray,
+    vehicle: Vehicle,
+    shares: Cornering,
 ) -> FloatArray:
     """`stretch` is the outermost lane's length for each metre of the line."""
-    lateral = BEND_SHARE * vehicle.max_lateral_acceleration / (np.abs(curvature) * stretch + 1e-9)
-    jerk = BEND_JERK_SHARE * vehicle.max_jerk / ((np.abs(curvature_rate) + curvature**2) * stretch + 1e-12)
-    return np.asarray(np.sqrt(np.minimum(lateral, jerk ** (2 / 3))))
+    lateral = shares.acceleration * vehicle.max_lateral_acceleration / (np.abs(curvature) * stretch + 1e-9)
+    jerk = shares.jerk * vehicle.max_jerk / ((np.abs(curvature_rate) + curvature**2) * stretch + 1e-12)
+    steering = (
+        shares.steering * vehicle.max_curvature / vehicle.steering_time / (np.abs(curvature_rate) + 1e-9)
+    )
+    return np.asarray(
+        np.minimum(
+            np.sqrt(np.minimum(lateral, jerk ** (2 / 3))), np.maximum(steering, steering_speed(vehicle) / 2)
+        )
+    )
 
 
-def _braking_for(limit: FloatArray, s: FloatArray) -> FloatArray:
-    gained = 2 * BEND_BRAKING * (s - s[0])
+def _braking_for(limit: FloatArray, s: FloatArray, braking: float) -> FloatArray:
+    gained, limit = 2 * braking * (s - s[0]), np.minimum(limit, NO_LIMIT)
     return np.asarray(np.sqrt(np.minimum.accumulate((limit**2 + gained)[::-1])[::-1] - gained))
 
 

@@ -17,8 +17,7 @@ Motion = tuple[float, float, float, float, float, float]
 S, V, A, D, SLOPE, BEND = range(6)
 
 MAX_HEADING = 1.3  # rad from the road's direction; beyond it the offset is no function of distance
-STEERING_TIME = 0.8  # s from straight ahead to full lock
-TURNING_RATE = 0.8  # rad/s at full lock and the steering speed
+FASTEST_STEERING, TURNING_RATE = 0.8, 0.8  # s to full lock, and then rad/s at that and the steering speed
 REST_SPEED = 1e-4  # m/s
 LIMIT_SLACK = 1.02  # Along the path and along the road differ a little.
 _LIMIT_SHARE = 0.999  # Rounding must not carry a result over its limit.
@@ -36,11 +35,14 @@ class Vehicle(NamedTuple):
     max_curvature: float
     emergency_deceleration: float
     emergency_jerk: float
+    steering_time: float
 
     @classmethod
     def of(cls, config: PlannerConfig) -> "Vehicle":
-        limits = (_LIMIT_SHARE * getattr(config, name) for name in cls._fields[3:])
-        return cls(config.dt, config.vehicle_length / 2, config.vehicle_width / 2, *limits)
+        limits = (_LIMIT_SHARE * getattr(config, name) for name in cls._fields[3:-1])
+        return cls._make(
+            [config.dt, config.vehicle_length / 2, config.vehicle_width / 2, *limits, config.steering_time]
+        )
 
     def braking_at(self, deceleration: float, jerk: float) -> "Vehicle":
         return self._replace(max_deceleration=deceleration, max_jerk=jerk)
@@ -55,7 +57,7 @@ def scale_of(vehicle: Vehicle) -> float:
 @inlined
 def steering_speed(vehicle: Vehicle) -> float:
     """Below it a lane change keeps its length, which suits the turning circle, instead of its duration."""
-    return min(TURNING_RATE / vehicle.max_curvature, 4.0)
+    return min(TURNING_RATE / vehicle.max_curvature * max(vehicle.steering_time / FASTEST_STEERING, 1.0), 4.0)
 
 
 @inlined
@@ -177,7 +179,7 @@ def advance(
 def _steered(line: Line, vehicle: Vehicle, held: Motion, change: float) -> float:
     """The next bend, within the steering's rate and its lock. `held` is the next step with the old one."""
     s, v, _, d, slope, bend = held
-    steering = full_lock(vehicle, slope) * vehicle.dt / STEERING_TIME
+    steering = full_lock(vehicle, slope) * vehicle.dt / vehicle.steering_time
     change = clamp(change, -steering, steering)
     low, high = bend_range(line, vehicle, s, d, slope + change * v * vehicle.dt / 2)
     return clamp(bend + change, low, high)

@@ -7,7 +7,9 @@ import numpy as np
 
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.planning.course import (
+    BEND_SPEED,
     CURVATURE,
+    CURVATURE_RATE,
     HIGHEST,
     HIGHEST_AIM,
     LOWEST,
@@ -19,7 +21,6 @@ from cpto_planner.planning.course import (
 from cpto_planner.planning.motion import (
     BEND,
     SLOPE,
-    STEERING_TIME,
     A,
     D,
     S,
@@ -68,7 +69,7 @@ from cpto_planner.solver.simd import (
 )
 
 TOTAL, DANGER = 0, 1  # Rows of the costs: the whole, and the part that comes from breaking rules.
-ROAD_ROWS = 6  # After those, room to gather each rollout's row of the course.
+ROAD_ROWS = 8  # After those, room to gather each rollout's row of the course.
 COST_ROWS = 2 + ROAD_ROWS
 BEND_NOTICE = 0.8  # s. The speed loop lags by about this much.
 EDGE_CLEARANCE = 0.03  # m
@@ -81,8 +82,10 @@ ANY_OVERHANG = 1e3  # m
 class _Road(NamedTuple):
     """The columns of `Course.table` where each rollout is. Offsets are relative to the ego's start."""
 
+    bend_speed: Vector
     speed_limit: Vector
     curvature: Vector
+    curvature_rate: Vector
     lowest: Vector
     highest: Vector
     lowest_aim: Vector
@@ -106,15 +109,26 @@ def roll_out(
     _record(record, 0, car)
     road, own = _road_at(record, 0, costs, scene, setting), footprint_of(car, vehicle)
     allowed_overhang, reachable, struck = _allowed_overhang(scene, setting), splat(1e3), splat(0.0)
+    unfelt = splat(0.0)
     has_oncoming = math.isfinite(scene.own_side[0]) or math.isfinite(scene.own_side[1])
     for k in range(1, len(times)):
         time, step = times[k - 1], times[k] - times[k - 1]
-        line_speed = scene.goal.speed / maximum(1.0 - road.curvature * (car.d + ego[D]), 0.3)
-        free_speed = minimum(line_speed, road.speed_limit)
+        per_metre = 1.0 / maximum(1.0 - road.curvature * (car.d + ego[D]), 0.3)
+        top_speed = minimum(road.bend_speed, road.speed_limit * per_metre)
+        free_speed = minimum(scene.goal.speed * per_metre, top_speed)
+        # The line's own speed changes with no touch of the pedal, where the ego's lane gets longer or shorter.
+        unfelt_before = unfelt
+        unfelt = (
+            car.speed
+            * car.speed
+            * per_metre
+            * (road.curvature_rate * (car.d + ego[D]) + road.curvature * car.slope)
+        )
+        felt = car.acceleration - (unfelt if k == 1 else unfelt_before)
         reachable = minimum(reachable + REGAINING_RATE * step, free_speed)
-        held_back = maximum(scene.goal.speed - road.speed_limit, 0.0)
+        held_back = maximum(scene.goal.speed - minimum(road.bend_speed, road.speed_limit), 0.0)
         pacing = below(time, load(batch, (PACE_ENDS, 0)))
-        wanted_speed = free_speed + pacing * (minimum(load(batch, (PACE, 0)), road.speed_limit) - free_speed)
+        wanted_speed = free_speed + pacing * (minimum(load(batch, (PACE, 0)), top_speed) - free_speed)
         lane = clip(at_time(batch, LANE, splat(time + step / 2)), road.lowest_aim, road.highest_aim)
         sideways = below(SIDEWAYS_SPEED, absolute(car.slope * car.speed))
         settling = maximum(settling - step, SETTLING_TIME * sideways)
@@ -147,7 +161,7 @@ def roll_out(
         wanted = minimum(wanted + haste * (2.0 * (wanted_speed - car.speed) - wanted), allowed)
         urgency = maximum(need - 1.1 * style.comfort_deceleration, 2.0 * haste)
         urgency = maximum(urgency, scene.traffic.hurry * clip(wanted - car.acceleration - 1.0, 0.0, 1.0))
-        acceleration = pedal(car.speed, car.acceleration, wanted, urgency, style.comfort_jerk, step, vehicle)
+        acceleration = unfelt + pedal(car.speed, felt, wanted, urgency, style.comfort_jerk, step, vehicle)
         bend_rate = _steer(car, lane, at_time(batch, AGILITY, splat(time + step / 2)), road, setting)
         after = _step(car, acceleration, bend_rate, road.curvature, step, vehicle)
 
@@ -191,16 +205,20 @@ def _gather(record: SingleArray, k: int, scratch: SingleArray, s: float, d: floa
         for column in range(ROAD_ROWS):
             value = table[cell, column] + share * (table[after, column] - table[cell, column])
             scratch[2 + column, i] = value - d * (column >= LOWEST)
-        soon = course_at(course, at + BEND_NOTICE * record[k, V, i], SPEED_LIMIT)
-        scratch[2 + SPEED_LIMIT, i] = min(scratch[2 + SPEED_LIMIT, i], soon, 1e3)
+        cell, after, share = cell_at(course.grid, at + BEND_NOTICE * record[k, V, i])
+        for column in (BEND_SPEED, SPEED_LIMIT):
+            soon = table[cell, column] + share * (table[after, column] - table[cell, column])
+            scratch[2 + column, i] = min(scratch[2 + column, i], soon)
 
 
 @inlined
 def _road_at(record: SingleArray, k: int, scratch: SingleArray, scene: Scene, setting: Setting) -> _Road:
     _gather(record, k, scratch, scene.ego[S], scene.ego[D], setting)
     return _Road(
+        load(scratch, (2 + BEND_SPEED, 0)),
         load(scratch, (2 + SPEED_LIMIT, 0)),
         load(scratch, (2 + CURVATURE, 0)),
+        load(scratch, (2 + CURVATURE_RATE, 0)),
         load(scratch, (2 + LOWEST, 0)),
         load(scratch, (2 + HIGHEST, 0)),
         load(scratch, (2 + LOWEST_AIM, 0)),
@@ -242,7 +260,7 @@ def _step(
     travel = maximum(step / 2 * (car.speed + speed) - step**2 / 12 * (acceleration - car.acceleration), 0.0)
     lengthening = 1.0 + car.slope * car.slope
     lock = vehicle.max_curvature * lengthening * sqrt(lengthening)
-    wheel = lock * (step / STEERING_TIME)
+    wheel = lock * (step / vehicle.steering_time)
     turn = minimum(GRIP_SHARE * vehicle.max_lateral_acceleration / (speed * speed + 1e-3), lock)
     bend = car.bend + clip(maximum(travel, step * crawl_of(vehicle)) * bend_rate, 0.0 - wheel, wheel)
     bend = clip(bend, minimum(0.0 - turn - curvature, 0.0), maximum(turn - curvature, 0.0))

@@ -26,6 +26,7 @@ THREAT_BRAKING, THREAT_CLOSING = (
     1.5,
 )  # m/s², m/s: a driver behind who has left it this late may not brake
 THREAT_TIME = 3.0  # s
+BUMPER_GAP = 1.0  # m. At a crawl, a driver who will soon be this near is a threat too.
 LURKING_REACH = 4.0  # m from which someone can get in the way
 OFF_LANE_DISTANCE = 100.0  # m added to the distance of roadside clutter
 
@@ -116,7 +117,7 @@ def relate(
 ) -> Traffic:
     """Fill `relations`, and judge the traffic."""
     course, vehicle, rules = setting.course, setting.vehicle, setting.rules
-    clearance = CLEARANCE * scale_of(vehicle)
+    clearance, is_threatened = CLEARANCE * scale_of(vehicle), False
     for i in range(len(objects)):
         item, relation = objects[i], relations[i]
         curvature, doubt = course_at(course, item.s, CURVATURE), _lasting_doubt(item, ego)
@@ -141,12 +142,16 @@ def relate(
         is_late = must_brake > THREAT_BRAKING or (
             gap < THREAT_TIME * closing and must_brake > THREAT_BRAKING / 3
         )
-        relation.threatens = item.follower and gap > 0.0 and closing > THREAT_CLOSING and is_late
+        is_upon = gap - THREAT_TIME / 2 * closing < BUMPER_GAP * scale_of(vehicle) and closing > 0.0
+        relation.threatens = (
+            item.follower and gap > 0.0 and (is_upon or (closing > THREAT_CLOSING and is_late))
+        )
+        is_threatened |= relation.threatens
     for i in range(len(objects)):
         item, relation = objects[i], relations[i]
         shift = _way_round(i, objects, relations, ego, setting, False)
         relation.standoff = 0.0
-        if math.isfinite(shift) and not item.crosses:
+        if math.isfinite(shift) and not (item.crosses or (is_threatened and not item.parked)):
             gap = max(_pull_out_gap(shift, setting), _swing_out_gap(shift, ego, setting))
             relation.standoff = max(gap - setting.style.stop_gap, 0.0)
         relation.passable = item.parked and math.isfinite(

@@ -7,9 +7,11 @@ import numpy as np
 from cpto_planner.model.compiled import inlined
 from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.geometry import clamp
+from cpto_planner.planning.motion import Vehicle
 from cpto_planner.planning.search import weights
 
 COMFORT_SHARE = 0.6  # The most of a limit that counts as comfortable.
+PRESSED_SHARE = 0.6
 SETTLING_TIME, SIDEWAYS_SPEED = 3.0, 0.35  # s after moving sideways at this m/s until others have seen it
 FIRST_LOOK, CROWD = 4.0, 4  # s that it takes to know the traffic, among this many cars
 HURRY_TIME, HARD_BRAKING = 8.0, 0.6  # s after braking at this share of the limit
@@ -35,6 +37,14 @@ class Style(NamedTuple):
             side_margin=wishes.side_margin * min(config.vehicle_width, 1.0),
             comfort_jerk=min(wishes.comfort_jerk, COMFORT_SHARE * config.max_jerk),
             comfort_deceleration=min(wishes.comfort_deceleration, COMFORT_SHARE * config.max_deceleration),
+        )
+
+    def pressed(self, vehicle: Vehicle) -> "Style":
+        """With a car closing from behind, comfort is given up first. The rules stay."""
+        return self._replace(
+            time_gap=PRESSED_SHARE * self.time_gap,
+            stop_gap=PRESSED_SHARE * self.stop_gap,
+            comfort_jerk=min(self.comfort_jerk / PRESSED_SHARE, COMFORT_SHARE * vehicle.max_jerk),
         )
 
 

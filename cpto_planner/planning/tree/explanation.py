@@ -15,7 +15,7 @@ from cpto_planner.perception.objects import (
     name_of,
     predict,
 )
-from cpto_planner.planning.course import END_GAP, SPEED_LIMIT, course_at
+from cpto_planner.planning.course import BEND_SPEED, END_GAP, SPEED_LIMIT, course_at
 from cpto_planner.planning.lane_guide import BEGINS, HIGH, LOW
 from cpto_planner.planning.motion import A, D, S, V, Vehicle, scale_of
 from cpto_planner.planning.search.scene import (
@@ -148,10 +148,12 @@ def _cause(scene: Scene, motions: FloatArray, setting: Setting) -> int:
         return any_near
     if lurker != _FREE:
         return lurker
-    if course_at(setting.course, end[S], SPEED_LIMIT) < scene.goal.speed or (
-        course_at(setting.course, start[S], SPEED_LIMIT) < scene.goal.speed
-    ):
-        return _BEND
+    for s in (start[S], end[S]):
+        if (
+            min(course_at(setting.course, s, BEND_SPEED), course_at(setting.course, s, SPEED_LIMIT))
+            < scene.goal.speed
+        ):
+            return _BEND
     return _MANOEUVRE if slowest < start[V] + 0.1 * scale_of(setting.vehicle) else _FREE
 
 

@@ -14,7 +14,7 @@ from cpto_planner.perception.objects import OBJECT, PROBABLE
 from cpto_planner.perception.occlusion import shadows_of
 from cpto_planner.perception.track import Observer
 from cpto_planner.perception.tracker import Tracker
-from cpto_planner.planning.course import END_GAP, Course, blocked_at
+from cpto_planner.planning.course import END_GAP, PRESSED, Course, blocked_at
 from cpto_planner.planning.following import follow_with_paths
 from cpto_planner.planning.lane_guide import LaneGuide, Nearby
 from cpto_planner.planning.motion import SLOPE, A, D, Motion, S, V
@@ -51,6 +51,7 @@ from cpto_planner.solver.admm import Solver
 OFF_COURSE, OUT_OF_DATE = 1.5, 1.0  # m and s from the last plan, beyond which its manoeuvre means nothing
 CROWD = 8  # With more objects than this the search tries fewer manoeuvres, so that its time stays even.
 UNCONVERGED = 0.5  # A residual that deserves a mention even though the check passed.
+PRESSED_FOR = 3.0  # s after a car behind was last a threat
 STOP_RANGE = 600.0  # m
 
 
@@ -71,6 +72,7 @@ class DefaultStrategy(Strategy):
         self._tracker.reset()
         self._last: tuple[float, Motion] | None = None
         self._started, self._moved_sideways, self._braked_hard = math.inf, -math.inf, -math.inf
+        self._threatened = -math.inf
         self._safeguard.forget()
 
     def warm_up(self) -> None:
@@ -80,8 +82,11 @@ class DefaultStrategy(Strategy):
         may_use_oncoming_lane(nothing, self._relations, ego, Goal(0.0, 0.0, 0.0), (0.0, 0.0), self._setting)
 
     def _lay_out(self, road: Road) -> None:
-        config, course = self.config, Course.of(road, self.vehicle)
-        self.road, self._setting = road, Setting(course, self.vehicle, Style.of(config), Rules.of(config))
+        config, style = self.config, Style.of(self.config)
+        course = Course.of(road, self.vehicle, style.comfort_deceleration)
+        self.road, self._setting = road, Setting(course, self.vehicle, style, Rules.of(config))
+        self._is_pressed = False
+        self._other_manner: Setting | None = None
         self._guide, self._safeguard = LaneGuide(road, self.vehicle, course.grid), Safeguard(road, config)
 
     def set_road(self, road: Road, old_ego: Motion | None, ego: Motion | None) -> None:
@@ -129,6 +134,15 @@ class DefaultStrategy(Strategy):
             legs += (lanes - course.lanes)[np.abs(legs[..., None] - course.lanes).argmin(axis=-1)]
             self._setting = self._setting._replace(course=course._replace(lanes=lanes))
 
+    def _change_manner(self) -> None:
+        """From calm to pressed by a car behind, or back."""
+        setting, other = self._setting, self._other_manner
+        if other is None:
+            course = Course.of(self.road, self.vehicle, setting.style.comfort_deceleration, PRESSED)
+            other = setting._replace(course=course, style=setting.style.pressed(self.vehicle))
+        self._setting = other._replace(course=other.course._replace(lanes=setting.course.lanes))
+        self._is_pressed, self._other_manner = not self._is_pressed, setting
+
     def _observer(self, situation: Situation) -> Observer:
         pose, ego, road, vehicle = situation.measured, situation.ego, self.road, self.vehicle
         assert pose
@@ -167,6 +181,10 @@ class DefaultStrategy(Strategy):
         near = objects.take(order[urgency[order] < math.inf])
         relations = self._relations[: len(near)]
         traffic = relate(near, relations, ego, goal, history, setting)
+        if any(relations["threatens"].tolist()):
+            self._threatened = situation.time
+        if self._is_pressed != (situation.time - self._threatened < PRESSED_FOR):
+            self._change_manner()
         gap = ANYWHERE if lane is None else choose_gap(near, relations, ego, goal, setting)
         may_overtake = bool(self.road.oncoming_lanes) and may_use_oncoming_lane(
             near, relations, ego, goal, nearby.own_side, setting
