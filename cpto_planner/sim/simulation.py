@@ -61,7 +61,7 @@ class Simulation:
         is_endless = scenario.drives_to_the_end or scenario.road.closed or self.host
         self._last_s = math.inf if is_endless else scenario.road.length - END_MARGIN
         self._touching: set[float] = set()
-        self._log = array("d")
+        self._log, self.target_speeds = array("d"), array("d")
         self._plans = PlanLog()
         self._observe()
 
@@ -176,6 +176,7 @@ class Simulation:
         elif nearness[-1] or self._touching:
             real = real_objects(self._world_on_map)
             self._judge_contacts({row[ID] for row in real if overlaps(row, x, y, heading, *self._size)})
+        self.target_speeds.append(self.orders.target_speed)
 
     def _judge_contacts(self, touching: set[float]) -> None:
         pose, place = self._vehicle.pose, self.place

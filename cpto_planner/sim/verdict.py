@@ -67,9 +67,10 @@ class Judge:
     def _has_way_on(self, world: FloatArray, place: RoadPose) -> bool:
         """Nothing near moves, and the road is free: straight ahead, or all along a lane beside the ego."""
         road, scale = self._scenario.road, self._scenario.scale
+        end = math.inf if road.closed else road.length
         world = world[world[:, EXISTENCE] > 0]
         ahead, reach = world[:, X] - place.s, self._length * (0.5 + WAY_ON) + 1.0
-        if place.s + reach > road.length or (np.hypot(*world[:, [VX, VY]].T)[abs(ahead) < QUIET] > 0).any():
+        if place.s + reach > end or (np.hypot(*world[:, [VX, VY]].T)[abs(ahead) < QUIET] > 0).any():
             return False
         cos, sin = np.abs(np.cos(world[:, HEADING])), np.abs(np.sin(world[:, HEADING]))
         half_along = (cos * world[:, LENGTH] + sin * world[:, WIDTH]) / 2
@@ -79,11 +80,16 @@ class Judge:
             abreast = (ahead + half_along > -self._length / 2) & (ahead - half_along < until)
             return not (abreast & (np.abs(world[:, Y] - d) < half_across)).any()
 
-        beside = (lane for lane in road.lane_centers if abs(lane - place.d) < 1.2 * road.lane_width)
+        beside = (
+            d
+            for lane, d in enumerate(road.lane_centers)
+            if abs(d - place.d) < 1.2 * road.lane_width
+            and road.has_lane(lane, [place.s, place.s + reach]).all()
+        )
         in_the_way = (
             (ahead > 0) & (ahead - half_along < reach) & (np.abs(world[:, Y] - place.d) < half_across)
         )
         past_it = max((ahead + half_along)[in_the_way], default=math.inf) + reach
         return is_free(place.d, reach) or (
-            place.s + past_it < road.length and any(is_free(d, past_it) for d in beside)
+            place.s + past_it < end and any(is_free(d, past_it) for d in beside)
         )

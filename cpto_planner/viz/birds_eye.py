@@ -25,12 +25,14 @@ from cpto_planner.model.state import (
     Y,
 )
 from cpto_planner.sim import Scenario
+from cpto_planner.sim.scenario import HORIZON
 from cpto_planner.stack.palette import Branch, branches, shortened, status_colour, status_text
 from cpto_planner.viz import style
 from cpto_planner.viz.camera import Moment
+from cpto_planner.viz.road_layers import GOAL, RoadLayers
 
 BEHIND, AHEAD = 18.0, 78.0  # m in view, in a world of full size
-DASH, DASH_PERIOD = 3.0, 9.0  # m
+MAP_SPAN = 40.0  # m across the view of a real map that is not straight
 FIGURE_WIDTH, ROAD_WIDTH, CAPTION_HEIGHT, LEGEND_HEIGHT = 9.6, 7.6, 0.42, 0.36  # inches
 WORLDS_HEIGHT = 0.22  # inches, for the row of the candidates' captions
 WORLDS_LETTERS, MOST_WORLDS = 112, 6  # What fits in that row.
@@ -103,20 +105,18 @@ class _View:
         speeds.xaxis.set_major_formatter("{x:g} s")
         speeds.locator_params(nbins=4, steps=[1, 2, 5, 10], integer=True)
         planned = np.concatenate([c.speed for moment in moments for c in moment.plan.candidates])
-        horizon = moments[0].plan.candidates[0].t[-1] - moments[0].time
+        horizon = moments[0].plan.candidates[0].t[-1] - moments[0].time or HORIZON
         speeds.set(
             xlim=(0, horizon), ylim=(-0.5 * scale, max(planned.max(), scenario.target_speed) + 2 * scale)
         )
         speeds.set_title("planned speed, m/s", fontsize=8, color=style.MUTED, pad=4, loc="right")
 
-        self._surface = PolyCollection([], facecolors=[style.ROAD, style.CLOSED_LANE], edgecolors="none")
-        self._edges = LineCollection([], colors=style.MARKING, linewidths=1.1)
-        self._dashes = LineCollection([], colors=style.MARKING, linewidths=0.8)
+        self._road = RoadLayers(scenario)
         self._shadows = PolyCollection([], **OCCLUDED)
         self._cars = [PolyCollection([], **look) for look in (GHOST, REAL, CERTAIN, DOUBTFUL, EGO)]
         self._paths, self._speeds = LineCollection([]), LineCollection([])
         self._ends = axes.scatter([], [], s=14, linewidths=0)
-        layers = (self._surface, self._dashes, self._edges, self._shadows, *self._cars, self._paths)
+        layers = (*self._road.layers, self._shadows, *self._cars, self._paths)
         for layer in layers:
             axes.add_collection(layer, autolim=False)
         speeds.add_collection(self._speeds, autolim=False)
@@ -142,22 +142,12 @@ class _View:
     def show(self, moment: Moment) -> None:
         stations = moment.s + self._scale * np.array([0.0, (AHEAD - BEHIND) / 2])
         x, y, heading = self._scenario.road.to_map(stations, (self._lanes[0] + self._lanes[-1]) / 2)
+        if self._scenario.scenery:  # Junctions turn too sharply for the heading at one place.
+            heading[1] = np.angle(complex(x[1] - x[0], y[1] - y[0]))
         self._origin, self._turn = x[0] + 1j * y[0], np.exp(-1j * heading[1]) / self._scale
-        self._show_road(moment.s)
+        self._road.show(moment.s + self._scale * np.linspace(-BEHIND - 10, AHEAD + 10, 117), self._in_view)
         self._show_cars(moment)
         self._show_plan(moment)
-
-    def _show_road(self, s: float) -> None:
-        road, period = self._scenario.road, DASH_PERIOD * self._scale
-        stations = s + self._scale * np.linspace(-BEHIND - 10, AHEAD + 10, 40)
-        offsets = [[road.right_edge], [road.left_edge], [self._lanes[-1] + road.lane_width / 2]]
-        right, left, outer = self._along_road(stations, np.array(offsets))
-        self._surface.set_verts([np.vstack([right, left[::-1]]), np.vstack([left, outer[::-1]])])
-        self._edges.set_segments([right, left, outer])
-        starts = period * np.arange(stations[0] // period, stations[-1] // period)
-        lines = np.add(road.lane_centers[1:], road.lane_centers[:-1]) / 2
-        dashes = self._along_road(starts[:, None] + (0, DASH * self._scale), lines[:, None, None])
-        self._dashes.set_segments(list(dashes.reshape(-1, 2, 2)))
 
     def _show_cars(self, moment: Moment) -> None:
         reports = moment.detections.copy()
@@ -207,10 +197,6 @@ class _View:
             text.set(text=style.literal(caption), color=branch.colour, x=column / WORLDS_LETTERS)
             column += len(caption) + 3
 
-    def _along_road(self, s: FloatArray, d: FloatArray) -> FloatArray:
-        x, y, _ = self._scenario.road.to_map(s, d)
-        return self._in_view(x + 1j * y)
-
     def _in_view(self, points: np.ndarray) -> FloatArray:
         turned = (points - self._origin) * self._turn
         return np.stack([turned.real, turned.imag], axis=-1)
@@ -221,7 +207,11 @@ def _road_height(scenario: Scenario) -> float:
     road = scenario.road
     span = road.left_edge - road.right_edge + len(scenario.closed_lanes) * road.lane_width
     span = span / scenario.scale + (2.0 if road.points is None else 11.0)
-    return max(span, 12.0) / (BEHIND + AHEAD) * ROAD_WIDTH
+    return (
+        max(span, MAP_SPAN if scenario.scenery and road.points is not None else 12.0)
+        / (BEHIND + AHEAD)
+        * ROAD_WIDTH
+    )
 
 
 def _layout(scenario: Scenario, moments: Sequence[Moment], rows: int, dpi: int) -> tuple[Figure, list[_View]]:
@@ -244,6 +234,11 @@ def _layout(scenario: Scenario, moments: Sequence[Moment], rows: int, dpi: int) 
         Patch(**CERTAIN, label="certain report"),
         Patch(**DOUBTFUL, label="doubtful report"),
         *([Patch(**OCCLUDED, label="occluded")] if has_shadows else []),
+        *(
+            [Patch(color=GOAL, alpha=0.25, label="goal")]
+            if scenario.scenery and scenario.scenery.goals
+            else []
+        ),
     ]
     looks: dict[str, Any] = {"frameon": False, "fontsize": 8.5, "labelcolor": style.INK, "columnspacing": 1.1}
     figure.legend(handles=handles, loc="lower left", ncol=len(handles), handlelength=1.6, **looks)

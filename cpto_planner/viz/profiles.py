@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from cpto_planner.model.state import EXISTENCE, FloatArray, X, Y
 from cpto_planner.sim import Simulation
 from cpto_planner.viz import style
+from cpto_planner.viz.road_layers import CENTRE_LINE, lane_lines
 
 ALONG, ACROSS = style.CANDIDATES[0], style.DOUBTFUL
 
 
 def save_profiles(path: Path, simulation: Simulation, standing: FloatArray, title: str) -> None:
-    motion, scenario = simulation.motion(), simulation.scenario
+    motion = simulation.motion()
     figure = style.new_figure(9.6, 7.2, constrained=True)
     figure.suptitle(style.literal(title), x=0.01, ha="left", color=style.INK)
     road, *profiles = figure.subplots(4, 1, gridspec_kw={"height_ratios": (1.3, 1, 1, 1)})
@@ -24,9 +25,8 @@ def save_profiles(path: Path, simulation: Simulation, standing: FloatArray, titl
         values = motion.derivative(order)
         times = (np.arange(len(values)) + order / 2) * motion.dt
         if order == 1:
-            axes.axhline(
-                scenario.target_speed, color=style.MUTED, linewidth=0.8, linestyle="--", label="target"
-            )
+            targets = simulation.target_speeds
+            axes.plot(motion.t, targets, color=style.MUTED, linewidth=0.8, linestyle="--", label="target")
         else:
             axes.plot(times, values.imag, color=ACROSS, linewidth=1.0, label="across the road")
         axes.plot(times, values.real, color=ALONG, linewidth=1.2, label="along the road")
@@ -50,9 +50,12 @@ def save_profiles(path: Path, simulation: Simulation, standing: FloatArray, titl
 
 def _draw_path(axes: Axes, simulation: Simulation, standing: FloatArray) -> None:
     motion, road = simulation.motion(), simulation.scenario.road
-    axes.axhspan(road.right_edge, road.left_edge, color=style.ROAD, linewidth=0)
-    for lane in road.lane_centers[1:]:
-        axes.axhline(lane - road.lane_width / 2, color="white", linewidth=1)
+    scale = simulation.scenario.scale
+    stations = np.linspace(motion.s.min() - 5 * scale, motion.s.max() + 10 * scale, 1000)
+    axes.fill_between(stations, *road.edges(stations), color=style.ROAD, linewidth=0)
+    for oncoming, colour in ((False, "white"), (True, CENTRE_LINE)):
+        for offsets in lane_lines(road, stations, oncoming):
+            axes.plot(stations, offsets, color=colour, linewidth=1)
     s, d = road.to_road(standing[:, X], standing[:, Y])
     real = standing[:, EXISTENCE] > 0
     for chosen, colour, alpha, label in (
@@ -64,7 +67,6 @@ def _draw_path(axes: Axes, simulation: Simulation, standing: FloatArray) -> None
     axes.plot(motion.s, motion.d, color=style.EGO, linewidth=1.4, label="ego")
     if steps := [round(contact.time / motion.dt) for contact in simulation.contacts]:
         axes.plot(motion.s[steps], motion.d[steps], "x", color=style.INK, markersize=8, label="collision")
-    scale = simulation.scenario.scale
-    axes.set_xlim(motion.s.min() - 5 * scale, motion.s.max() + 10 * scale)
+    axes.set_xlim(stations[0], stations[-1])
     axes.set_xlabel("along the road, m", fontsize=9, color=style.INK)
     axes.set_ylabel("to the left, m", fontsize=9, color=style.INK)

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from cpto_planner.maps import Route
+from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
 from cpto_planner.sim.commonroad import car
 from cpto_planner.sim.commonroad.scene import Scene, area_of
@@ -23,22 +24,22 @@ class Goal(NamedTuple):
     is_anywhere: bool = False
 
 
-def goal_on(route: Route, scene: Scene) -> Goal:
+def goal_on(road: Road, route: Route, scene: Scene) -> Goal:
     """Any of the goal's states will do, so this is the one that covers most of the road."""
-    goals = [_goal_of(state, route, scene) for state in scene.problem.goal.state_list]
+    goals = [_goal_of(state, road, route, scene) for state in scene.problem.goal.state_list]
     best = max(goals, key=lambda goal: sum(end - start for start, end in goal.stretches.values()))
     alike = [goal for goal in goals if (goal.times, goal.speeds) == (best.times, best.speeds)]
     stretches = {lane: stretch for goal in (*alike, best) for lane, stretch in goal.stretches.items()}
     return best._replace(stretches=stretches or {route.goal_lane: (route.goal_s, route.goal_s)})
 
 
-def _goal_of(state: Any, route: Route, scene: Scene) -> Goal:
-    road, dt = route.road, scene.scenario.dt
+def _goal_of(state: Any, road: Road, route: Route, scene: Scene) -> Goal:
+    dt = scene.scenario.dt
     times = (state.time_step.start - scene.first_step) * dt, (state.time_step.end - scene.first_step) * dt
     speeds = (state.velocity.start, state.velocity.end) if state.has_value("velocity") else (0.0, math.inf)
     is_anywhere = not state.has_value("position")
     area = None if is_anywhere else area_of(state.position)
-    s = np.arange(route.start_s, max(road.length - car.BODY.l / 2, route.start_s + SPACING), SPACING)
+    s = np.arange(route.start_s, max(route.road.length - car.BODY.l / 2, route.start_s + SPACING), SPACING)
     stretches = {}
     for lane in set(range(len(road.lane_centers))) - set(road.oncoming_lanes):
         x, y, heading = road.to_map(s, np.mean(road.lane_edges(lane, s), axis=0))
@@ -46,7 +47,8 @@ def _goal_of(state: Any, route: Route, scene: Scene) -> Goal:
         if area is not None:
             fits &= shapely.intersects_xy(area, x, y)
         if state.has_value("orientation"):
-            fits &= (heading - state.orientation.start) % math.tau <= state.orientation.length
+            facing = fits & ((heading - state.orientation.start) % math.tau <= state.orientation.length)
+            fits = facing if facing.any() or lane != route.goal_lane else fits
         if fits.any():
             stretches[lane] = _run_nearest(s, fits, route.goal_s)
     return Goal(stretches, times, speeds, is_anywhere)

@@ -1,6 +1,7 @@
 """What a vehicle's stack would do: turn the goal into a target speed, a target lane and a stop line.
 
-The ego goes with the traffic, and leaves that speed only as far as the goal's place and time require.
+The ego goes with the traffic, hurries if it would be late, and holds back only as late as it must: the
+recorded cars behind it will not brake.
 """
 
 import math
@@ -14,13 +15,13 @@ from cpto_planner.sim.commonroad.goal import Goal, Interval
 from cpto_planner.sim.host import Orders
 from cpto_planner.sim.traffic import RoadPose
 
-PLACE_MARGIN, TIME_MARGIN, SPEED_MARGIN = 3.0, 0.5, 1.0  # m, s, m/s: how far inside the goal to aim
+PLACE_MARGIN, TIME_MARGIN, SPEED_MARGIN = 3.0, 0.3, 1.0  # m, s, m/s: how far inside the goal to aim
 RESPONSE = 1.5  # s in which the planner makes up a difference from its target speed
 SHORTEST_PLAN = 0.5  # s. Nearer to the goal than this, an error is no longer worth a sharper order.
 URGE = 10.0  # m/s above the present speed, beyond which an order to hurry says no more
-LEAST_CRUISE = 5.0  # m/s
+LEAST_CRUISE = 8.0  # m/s
 FOLLOWER_TIME = 2.0  # s of gap within which a car behind sets the pace
-BRAKING = 2.5  # m/s², for a stop in the goal
+GENTLY = 1.5  # m/s², to stop in the goal, or to start again before it
 
 
 @dataclass(frozen=True)
@@ -31,34 +32,42 @@ class Mission:
 
     def orders(self, time: float, place: RoadPose, objects: FloatArray) -> Orders:
         goal = self.goal
-        lane = min(goal.stretches, key=lambda lane: abs(self.road.lane_centers[lane] - place.d))
+        cruise = max(self.start_speed, LEAST_CRUISE, _follower_speed(place, objects, self.road.lane_width))
+        lanes = [lane for lane, (_, end) in goal.stretches.items() if place.s < end + place.length / 2]
+        if not lanes:  # Missed.
+            return Orders(cruise)
+        lane = min(lanes, key=lambda lane: abs(self.road.lane_centers[lane] - place.d))
         near, far = (s - place.s for s in _inner(goal.stretches[lane], PLACE_MARGIN))
         early, late = (t - time for t in _inner(goal.times, TIME_MARGIN))
         slowest, fastest = _inner(goal.speeds, SPEED_MARGIN)
         slowest = slowest if goal.speeds[0] > 0 else 0.0
-        pushed = _follower_speed(place, objects, self.road.lane_width)
-        cruise = max(self.start_speed, LEAST_CRUISE, pushed)
 
-        # The arrival that is nearest to cruising.
-        duration = max(min(max(near / cruise, early), late), SHORTEST_PLAN)
+        # The arrival nearest to cruising, with half of the time window in reserve.
+        duration = max(min(max(near / cruise, early), (max(early, 0.0) + late) / 2), SHORTEST_PLAN)
         distance = max(min(max(cruise * duration, near), far), 0.0)
-        mean = distance / duration
-        final = min(max(1.5 * mean - 0.5 * place.speed, slowest), fastest)
-        # The first acceleration of the smoothest way to arrive so.
-        acceleration = (6 * mean - 4 * place.speed - 2 * final) / duration
-        speed = place.speed + acceleration * min(max(RESPONSE, duration / 3), duration)
-        speed = min(speed, place.speed + URGE)
-        if near <= cruise * duration <= far and slowest <= cruise <= fastest:
-            speed = cruise
+        speed = cruise
+        if not (near <= cruise * duration <= far and slowest <= cruise <= fastest):
+            speed = _speed_to_arrive(place.speed, distance, duration, (slowest, fastest))
 
-        may_wait = slowest == 0
-        if may_wait:
-            speed = max(speed, min(pushed, math.sqrt(2 * BRAKING * max(far, 0.0))))
-        must_stop = may_wait and (
-            fastest < SPEED_MARGIN or max(speed, place.speed) * early > far + PLACE_MARGIN
+        # While there is room and time to stop and to start again, there is no need to hold back yet.
+        run_up = slowest**2 / (2 * GENTLY)
+        if not slowest or early > (slowest + place.speed) / GENTLY:
+            speed = max(speed, min(cruise, math.sqrt(2 * GENTLY * max(far - run_up, 0.0))))
+        must_stop = not slowest and (
+            fastest < SPEED_MARGIN or 2 * far < place.speed * early or far < 0 < early
         )
-        stop_at = place.s + far + place.length / 2 if must_stop and mean < LEAST_CRUISE else None
-        return Orders(max(speed, 0.0), None if goal.is_anywhere else lane, stop_at)
+        stop_at = place.s + far + place.length / 2 if must_stop else None
+        return Orders(speed, None if goal.is_anywhere else lane, stop_at)
+
+
+def _speed_to_arrive(speed: float, distance: float, duration: float, final_speeds: Interval) -> float:
+    """The target that gives the first acceleration of the smoothest way there."""
+    mean = distance / duration
+    final = min(max(1.5 * mean - 0.5 * speed, final_speeds[0]), final_speeds[1])
+    if duration <= SHORTEST_PLAN and final_speeds[0] > 0:
+        return final
+    acceleration = (6 * mean - 4 * speed - 2 * final) / duration
+    return max(speed + min(acceleration * min(max(RESPONSE, duration / 3), duration), URGE), 0.0)
 
 
 def _inner(interval: Interval, margin: float) -> Interval:
@@ -67,7 +76,7 @@ def _inner(interval: Interval, margin: float) -> Interval:
 
 
 def _follower_speed(place: RoadPose, objects: FloatArray, lane_width: float) -> float:
-    """Of the fastest car close behind. A recording does not brake for us."""
+    """Of the fastest car close behind."""
     gaps = place.s - objects[:, X] - (place.length + objects[:, LENGTH]) / 2
     behind = (objects[:, X] < place.s) & (np.abs(objects[:, Y] - place.d) < lane_width / 2)
     return float(objects[behind & (gaps < FOLLOWER_TIME * objects[:, VX]), VX].max(initial=0.0))

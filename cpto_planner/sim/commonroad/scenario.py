@@ -1,17 +1,14 @@
 """A CommonRoad file as a scenario."""
 
-import math
 from functools import partial
 
-import numpy as np
-
 from cpto_planner.maps.commonroad import route_for
-from cpto_planner.model.road import Road
 from cpto_planner.sim.commonroad import car
 from cpto_planner.sim.commonroad.drive import Drive
 from cpto_planner.sim.commonroad.goal import goal_on
 from cpto_planner.sim.commonroad.mission import LEAST_CRUISE, Mission
 from cpto_planner.sim.commonroad.scene import Scene
+from cpto_planner.sim.commonroad.way import road_for
 from cpto_planner.sim.host import SceneError
 from cpto_planner.sim.options import COMMONROAD, ScenarioOptions
 from cpto_planner.sim.scenario import Scenario
@@ -19,8 +16,6 @@ from cpto_planner.sim.traffic import RoadPose, no_traffic
 
 STEPS = (0.02, 0.25)  # s, that the planner takes
 MOST_STEPS = 200_000
-RUN_OUT = 200  # m
-MAP_END = 5.0  # m from the road's end, within which a lane ends because the map does
 
 
 def commonroad_scenario(seed: int, options: ScenarioOptions) -> Scenario:
@@ -40,7 +35,7 @@ def commonroad_scenario(seed: int, options: ScenarioOptions) -> Scenario:
         raise SceneError(f"{options.file}: its goal must end 1 to {MOST_STEPS} steps ahead, not {steps}")
     try:
         route = route_for(scene.scenario, scene.problem)
-        goal, road = goal_on(route, scene), _open_ended(route.road)
+        road = road_for(route, scene)
     except ValueError as error:
         raise SceneError(f"{options.file}: {error}") from None
 
@@ -57,23 +52,7 @@ def commonroad_scenario(seed: int, options: ScenarioOptions) -> Scenario:
         dt,
         warnings=(others,) * (scene.problem_count > 1),
         vehicle_parameters=car.planner_limits(cruise),
-        host=partial(drive, scene, Mission(road, goal, initial.velocity)),
+        host=partial(drive, scene, Mission(road, goal_on(road, route, scene), initial.velocity)),
         scenery=scene.scenery(),
         title=str(scene.scenario.scenario_id),
     )
-
-
-def _open_ended(road: Road) -> Road:
-    """Where the map is cut off the traffic drives on, so the planner must not brake for that end.
-
-    Nor does recorded traffic keep the posted limits, which the checker does not judge.
-    """
-    assert road.points is not None
-    x, y, _ = road.to_map(road.length + np.arange(1.0, RUN_OUT))
-    spans = {
-        lane: [(start, math.inf if end > road.length - MAP_END else end) for start, end in pairs]
-        for lane, pairs in road.lane_spans.items()
-    }
-    points = np.vstack([road.points, np.column_stack([x, y])])
-    keywords = road.keywords() | {"lane_spans": spans, "speed_limits": ()}
-    return Road.along(points, road.lane_centers, road.lane_width, **keywords)
