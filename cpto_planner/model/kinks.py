@@ -1,6 +1,7 @@
 """Kinks in a path: where they are, how far a line may cut them, and where the road's edges then lie.
 
-A kink is a turn that is over within a few lane widths. A bend that lasts is the road's true shape.
+A kink is a turn that is over within a few lane widths, or one that begins too abruptly to steer into. Any
+other bend is the road's true shape.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from cpto_planner.model.state import FloatArray
 
 KINK_LENGTH = 1.5  # Lane widths.
 GENTLEST_KINK = 0.0015  # 1/m
+FASTEST_WINDING = 0.04  # 1/m². No driver steers into a bend more abruptly.
 HAIRPIN = np.radians(125.0)  # Cutting a turn of more would make it tighter.
 ROUNDING_REACH = 8.0  # Lane widths before and after a kink in which the line may leave the lane's centre.
 KEPT_CLEAR = 1.15  # m from the edge: half a car, and a little
@@ -29,7 +31,8 @@ def room_to_round(headings: FloatArray, spacing: float, lane_width: float) -> Fl
     window = 2 * int(KINK_LENGTH * cells) + 1
     lasting = median_filter(curvature, window, mode="nearest")
     excess = np.abs(curvature - lasting) - 0.5 * maximum_filter1d(np.abs(lasting), window)
-    is_near = maximum_filter1d(excess, 2 * int(ROUNDING_REACH * cells) + 1) > GENTLEST_KINK
+    is_kink = (excess > GENTLEST_KINK) | (np.abs(np.gradient(curvature)) / spacing > FASTEST_WINDING)
+    is_near = maximum_filter1d(is_kink, 2 * int(ROUNDING_REACH * cells) + 1)
     swept = maximum_filter1d(headings, window) + maximum_filter1d(-headings, window)
     is_near &= maximum_filter1d(swept, window // 2) < HAIRPIN
     # At a sharp corner, the inner edge recedes.

@@ -11,6 +11,7 @@ import numpy as np
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.model.geometry import wrap
 from cpto_planner.model.reference_line import Line, frame_at, project_near
+from cpto_planner.perception.kalman import believed_acceleration
 from cpto_planner.perception.objects import LONGEST_DRIFT, WANDER
 from cpto_planner.perception.track import Observer, is_vulnerable
 
@@ -42,6 +43,13 @@ def _goes_straight_on(item: np.record, line: Line) -> bool:
     return False
 
 
+@inlined
+def _braking_of(track: np.record, course: float) -> float:
+    """A driver who is seen to brake for the junction is expected to go on braking."""
+    braking = -believed_acceleration(track, math.cos(course), math.sin(course))
+    return max(braking, 0.0) * (not is_vulnerable(track.kind))
+
+
 @compiled
 def _follow_own_way(item: np.record, track: np.record, line: Line, observer: Observer) -> None:
     speed, course = (
@@ -50,19 +58,20 @@ def _follow_own_way(item: np.record, track: np.record, line: Line, observer: Obs
     )
     x, y, time, turned = track.state[0], track.state[1], 0.0, 0.0
     s, d, reach = item.s, item.d, observer.box[4] + item.width / 2
-    nearest = s, d, time, turned
-    while abs(d - observer.d) > reach and time < FORESIGHT:
+    nearest, braking = (s, d, time, turned, speed), _braking_of(track, course)
+    while abs(d - observer.d) > reach and time < FORESIGHT and speed > 0.0:
         step = min(max((abs(d - observer.d) - reach) / speed, SHORTEST_STEP), 1.0)
         turn = math.copysign(min(abs(track.turn_rate) * step, MOST_TURN - abs(turned)), track.turn_rate)
-        x += speed * step * math.cos(course + turned + turn / 2)
-        y += speed * step * math.sin(course + turned + turn / 2)
-        time, turned = time + step, turned + turn
+        slower = max(speed - braking * step, 0.0)
+        x += (speed + slower) / 2 * step * math.cos(course + turned + turn / 2)
+        y += (speed + slower) / 2 * step * math.sin(course + turned + turn / 2)
+        time, turned, speed = time + step, turned + turn, slower
         distance = math.hypot(x - observer.box[0], y - observer.box[1])
         s, d = project_near(line, x, y, observer.s, distance, math.inf)
         if abs(d - observer.d) < abs(nearest[1] - observer.d):
-            nearest = s, d, time, turned
+            nearest = s, d, time, turned, speed
 
-    s, d, time, turned = nearest
+    s, d, time, turned, speed = nearest
     if time == 0.0 and not track.follows_road:
         return
     _, _, heading, curvature, _ = frame_at(line, s)

@@ -16,6 +16,7 @@ PICK_UP = 0.7  # Of the greatest acceleration, on average.
 PULL_OUT_TIME, RETURN_TIME = 2.5, 1.2  # s in the oncoming lane before drawing level, and after
 RETURN_SHARE = 0.4  # Of the time gap, ahead of the overtaken car.
 SPARE_TIME = 1.5  # s that must be left to a car that is seen, when the ego sets out
+QUEUING = 4.0  # Car lengths.
 CRAWL = 0.5  # m/s
 
 
@@ -30,19 +31,22 @@ def may_use_oncoming_lane(
 ) -> bool:
     style, vehicle = setting.style, setting.vehicle
     is_out = not own_side[0] <= ego[D] <= own_side[1]
-    gap, lead, speed = _queue(objects, relations, ego, goal, own_side, setting)
+    gap, lead, speed, count = _queue(objects, relations, ego, goal, own_side, setting)
     time = _time_to_gain(lead, ego[V], speed, goal.speed, setting) + RETURN_TIME
     travel = lead + speed * time + RETURN_TIME * (goal.speed - speed)
     if ego[S] + travel > goal.stop + RETURN_TIME * goal.speed and lead > 0.0:
         return False
-    seen = 0.0
+    seen, is_followed = 0.0, False
     for i in range(len(objects)):
         item, distance = objects[i], objects[i].s - ego[S] - relations[i].reach_along
+        is_followed |= item.follower and ego[S] - item.s < QUEUING * relations[i].reach_along
         is_over_there = not own_side[0] - vehicle.half_width < item.d < own_side[1] + vehicle.half_width
         if is_over_there and item.speed < -CRAWL and item.s > ego[S] and item.existence > PROBABLE / 2:
             if distance + item.speed * (time + SPARE_TIME * (not is_out)) < travel:
                 return False
             seen = max(seen, distance)
+    if speed < CRAWL and count > 1 and is_followed and not is_out:
+        return False  # These are not parked: the ego is in a queue.
     sight = max(setting.rules.sight_range, seen)
     if speed < CRAWL:  # A row of parked cars may have no end in sight. It is enough if both can stop.
         return bool(ego[V] ** 2 / vehicle.max_deceleration < sight)
@@ -61,10 +65,10 @@ def _queue(
     goal: Goal,
     own_side: tuple[float, float],
     setting: Setting,
-) -> tuple[float, float, float]:
-    """The gap to the first slow thing ahead, what the ego must gain to reach a space, and the queue's speed."""
+) -> tuple[float, float, float, int]:
+    """The gap to the first slow thing ahead, what the ego must gain to reach a space, their speed and number."""
     style, home = setting.style, min(max(ego[D], own_side[0]), own_side[1])
-    gap, lead, speed = math.inf, 0.0, 0.0
+    gap, lead, speed, count = math.inf, 0.0, 0.0, 0
     for _ in range(len(objects)):  # Each round finds the next car that leaves no space behind it.
         nearest, nearest_gap = -1, math.inf
         for i in range(len(objects)):
@@ -91,9 +95,9 @@ def _queue(
         )
         if lead > 0.0 and nearest_gap - lead > space:
             break
-        gap, speed = min(gap, nearest_gap), max(speed, own)
+        gap, speed, count = min(gap, nearest_gap), max(speed, own), count + 1
         lead = _past(objects[nearest], relations[nearest], ego, setting)
-    return gap, lead, speed
+    return gap, lead, speed, count
 
 
 @inlined

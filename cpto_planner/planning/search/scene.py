@@ -153,6 +153,8 @@ def relate(
         relation.standoff = 0.0
         if math.isfinite(shift) and not (item.crosses or (is_threatened and not item.parked)):
             gap = max(_pull_out_gap(shift, setting), _swing_out_gap(shift, ego, setting))
+            at_the_stop = item.s - relation.reach_along - goal.stop  # The ego is wanted there.
+            gap = min(gap, at_the_stop - setting.style.stop_gap) if at_the_stop > 0.0 else gap
             relation.standoff = max(gap - setting.style.stop_gap, 0.0)
         relation.passable = item.parked and math.isfinite(
             _way_round(i, objects, relations, ego, setting, True)
