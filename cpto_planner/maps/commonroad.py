@@ -69,7 +69,9 @@ def map_of(network: Any) -> RoadMap:
     return RoadMap(lanelets, planner.shortest_path)
 
 
-def route_for(scenario: Any, problem: Any, *, beyond: float = 500.0, behind: float = 100.0) -> Route:
+def route_for(
+    scenario: Any, problem: Any, *, beyond: float = 500.0, behind: float = 100.0, **options: Any
+) -> Route:
     """From a `PlanningProblem`'s initial state to its goal region, and on along the straightest lanelets.
 
     `goal_s` is at the middle of what lies ahead of the region. With no position in the goal, the road goes
@@ -78,12 +80,14 @@ def route_for(scenario: Any, problem: Any, *, beyond: float = 500.0, behind: flo
     road_map, state = map_of(scenario.lanelet_network), problem.initial_state
     starts = road_map.starts((*state.position[:2], state.orientation))
     if any(getattr(goal, "position", None) is None for goal in problem.goal.state_list):
-        return _straight_on(road_map, min(starts, key=lambda place: place.cost), beyond, behind)
+        return _straight_on(
+            road_map, min(starts, key=lambda place: place.cost), beyond, behind=behind, **options
+        )
     goals = list(_goals(road_map, problem.goal, starts))
     if not goals:
         raise MapError("the goal region is off the map: it touches no lanelet")
     return road_map.route_between(
-        starts, goals, beyond=beyond, behind=behind, preferred={goal.key for goal in goals}
+        starts, goals, beyond=beyond, behind=behind, preferred={goal.key for goal in goals}, **options
     )
 
 
@@ -215,7 +219,7 @@ def _goals_in(
                 )
 
 
-def _straight_on(road_map: RoadMap, start: Place, beyond: float, behind: float) -> Route:
+def _straight_on(road_map: RoadMap, start: Place, beyond: float, **options: Any) -> Route:
     """Where the lane ends and one beside it goes on, so does the road."""
     lanelets, path = road_map.lanelets, [start.key]
     rest = beyond + lanelets[start.key].centre.station_of(start.point) - lanelets[start.key].length
@@ -229,5 +233,5 @@ def _straight_on(road_map: RoadMap, start: Place, beyond: float, behind: float) 
         path.append(min(going_on, key=lambda key: abs(slots[key])))
     end = complex(lanelets[path[-1]].centre.at(lanelets[path[-1]].length + min(rest, 0.0)))
     return route_along(
-        lanelets, path, (start.point.real, start.point.imag), (end.real, end.imag), beyond=0.0, behind=behind
+        lanelets, path, (start.point.real, start.point.imag), (end.real, end.imag), beyond=0.0, **options
     )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpto_planner.maps.polyline import SPACING, Polyline, as_complex, distance_to_polygon
+from cpto_planner.maps.polyline import SPACING, Polyline, as_complex
 from cpto_planner.model.path_points import ComplexArray
 from cpto_planner.model.state import FloatArray
 
@@ -63,9 +63,15 @@ class Lanelet:
         right, left = self.bounds
         return np.asarray(2 * np.minimum(np.abs(right.project(points)[1]), np.abs(left.project(points)[1])))
 
-    def distance(self, point: complex) -> float:
-        right, left = self.bounds
-        return distance_to_polygon(np.concatenate([right.points, left.points[::-1]]), point)
+    @cached_property
+    def outline(self) -> ComplexArray:
+        return np.concatenate([as_complex(self.right_bound), as_complex(self.left_bound)[::-1]])
+
+    @cached_property
+    def box(self) -> tuple[complex, complex]:
+        """Its lower left and upper right corner."""
+        x, y = self.outline.real, self.outline.imag
+        return complex(x.min(), y.min()), complex(x.max(), y.max())
 
 
 Lanelets = Mapping[Any, Lanelet]

@@ -2,16 +2,17 @@
 
 import cmath
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpto_planner.maps.chain import chain_of, room_for
 from cpto_planner.maps.errors import MapError
 from cpto_planner.maps.lanelet import Key, Lanelets, abreast, predecessors_in
-from cpto_planner.maps.route import BEHIND, BEYOND, Route, route_along
+from cpto_planner.maps.polyline import as_pairs, distance_to_polygon
+from cpto_planner.maps.route import Route, route_along
 from cpto_planner.model.path_points import MAX_COORDINATE, MAX_LENGTH
 
 ON_LANE = 0.3  # m. Maps have seams.
@@ -42,9 +43,8 @@ class RoadMap:
         self._shortest_path = shortest_path
         self._keys = list(lanelets)
         self._predecessors = predecessors_in(lanelets)
-        corners = [np.concatenate([each.left_bound, each.right_bound]) for each in lanelets.values()]  # type: ignore[arg-type]
-        firsts, points = np.cumsum([0, *map(len, corners[:-1])]), np.concatenate(corners)
-        self._low, self._high = np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)
+        boxes = np.array([each.box for each in lanelets.values()])
+        self._low, self._high = as_pairs(boxes[:, 0]), as_pairs(boxes[:, 1])
         if not (sound := (np.maximum(-self._low, self._high) <= MAX_COORDINATE).all(axis=1)).all():
             raise MapError(
                 f"lanelet {self._keys[sound.argmin()]} has a point that is not within {MAX_COORDINATE:g} m"
@@ -52,11 +52,9 @@ class RoadMap:
         if (huge := (self._high - self._low).max(axis=1) > MAX_LENGTH).any():
             raise MapError(f"lanelet {self._keys[huge.argmax()]} is over {MAX_LENGTH / 1e3:g} km long")
 
-    def route(
-        self, start: Sequence[float], goal: Sequence[float], *, beyond: float = BEYOND, behind: float = BEHIND
-    ) -> Route:
-        """Both are (x, y, heading) in the map frame. A heading may be NaN, or left out."""
-        return self.route_between(self.starts(start), self.goals(goal), beyond=beyond, behind=behind)
+    def route(self, start: Sequence[float], goal: Sequence[float], **options: Any) -> Route:
+        """Both are (x, y, heading) in the map frame; a heading may be NaN. Options are `route_along`'s."""
+        return self.route_between(self.starts(start), self.goals(goal), **options)
 
     def starts(self, pose: Sequence[float]) -> list[Place]:
         point, near = self._near("start", pose)
@@ -71,32 +69,22 @@ class RoadMap:
         there = _nearest([(place, outside) for place, outside, _ in near])
         return [place for place, _, turned in near if place in there and turned < math.pi / 2] or there
 
-    def route_between(
-        self,
-        starts: Sequence[Place],
-        goals: Sequence[Place],
-        *,
-        beyond: float = BEYOND,
-        behind: float = BEHIND,
-        preferred: Collection[Key] = (),
-    ) -> Route:
-        options = [
+    def route_between(self, starts: Sequence[Place], goals: Sequence[Place], **options: Any) -> Route:
+        trips = [
             (cost + start.cost + goal.cost, path, start.point, goal.point)
             for start, goal in product(starts, goals)
             for cost, path in self._paths(start, goal)
         ]
         trip = f"from {_text(starts[0].point)} to {_text(goals[0].point)}"
-        if not options:
+        if not trips:
             raise MapError(f"no route leads {trip}")
-        cost, path, *ends = min(options, key=lambda option: option[0])
+        cost, path, *ends = min(trips, key=lambda each: each[0])
         if cost == math.inf:
             raise MapError(
                 f"no route leads {trip}: the goal is just behind, or there is no room to change lanes"
             )
         start_xy, goal_xy = ((point.real, point.imag) for point in ends)
-        return route_along(
-            self.lanelets, path, start_xy, goal_xy, beyond=beyond, behind=behind, preferred=preferred
-        )
+        return route_along(self.lanelets, path, start_xy, goal_xy, **options)
 
     def keys_within(self, left: float, bottom: float, right: float, top: float) -> list[Key]:
         """Of the lanelets whose bounding boxes touch this one."""
@@ -108,7 +96,7 @@ class RoadMap:
         point, heading = _checked_pose(name, pose)
         x, y, near = point.real, point.imag, []
         for key in self.keys_within(x - NEAR_LANE, y - NEAR_LANE, x + NEAR_LANE, y + NEAR_LANE):
-            if (outside := self.lanelets[key].distance(point)) <= NEAR_LANE:
+            if (outside := distance_to_polygon(self.lanelets[key].outline, point)) <= NEAR_LANE:
                 centre = self.lanelets[key].centre
                 station = centre.station_of(point)
                 turned = (
