@@ -10,7 +10,7 @@ from xml.etree.ElementTree import ParseError
 import networkx
 import numpy as np
 import shapely
-from commonroad.common.file_reader import CommonRoadFileReader
+from commonroad.common.reader.file_reader_xml import XMLFileReader
 from commonroad_route_planner.planners.networkx import NetworkxRoutePlanner
 from scipy.spatial import cKDTree
 
@@ -32,7 +32,7 @@ _SIDEWAYS_WEIGHT = 1e6  # The library's, for a change of lane, less the length o
 def read(content: bytes) -> RoadMap:
     try:
         # Only a whole scenario has the limits of 2018b.
-        scenario, _ = CommonRoadFileReader(content).open()
+        scenario, _ = XMLFileReader(content).open()
     except ParseError:
         raise
     except Exception as error:  # It lets through whatever a missing element causes.

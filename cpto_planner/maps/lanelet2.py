@@ -45,7 +45,7 @@ class _Graph:
         self._rules = traffic_rules.create(
             traffic_rules.Locations.Germany, traffic_rules.Participants.VehicleCar
         )
-        costs = [routing.RoutingCostDistance(LANE_CHANGE_COST, SHORTEST_CHANGE)]
+        costs: list[Any] = [routing.RoutingCostDistance(LANE_CHANGE_COST, SHORTEST_CHANGE)]
         self._graph = routing.RoutingGraph(lanelet_map, self._rules, costs)
         either_way = (
             way

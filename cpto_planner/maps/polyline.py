@@ -10,6 +10,7 @@ from cpto_planner.model.path_points import ComplexArray
 from cpto_planner.model.state import FloatArray
 
 SPACING = 0.5  # m. Finer than any bend that a car can take.
+REVERSAL = np.radians(135.0)
 
 
 def as_complex(points: ArrayLike) -> ComplexArray:
@@ -27,7 +28,7 @@ def stations_of(points: ComplexArray) -> FloatArray:
 
 class Polyline:
     def __init__(self, points: ComplexArray) -> None:
-        self.points = points[np.append(True, np.abs(np.diff(points)) > 1e-6)]
+        self.points = _without_back_steps(points)
         if len(self.points) == 1:  # A bound may shrink to a point on the inside of a corner.
             self.points = points[0] + np.array([0.0, 1e-6])
         self.stations = stations_of(self.points)
@@ -71,6 +72,18 @@ class Polyline:
     def _samples(self) -> tuple[cKDTree, FloatArray]:
         stations = np.union1d(self.stations, np.arange(0.0, self.length, SPACING))
         return cKDTree(as_pairs(self.at(stations))), stations
+
+
+def _without_back_steps(points: ComplexArray) -> ComplexArray:
+    """Drawn maps have repeated points, and pairs in the wrong order, which would swap left and right."""
+    for _ in range(4):
+        points = points[np.append(True, np.abs(np.diff(points)) > 1e-6)]
+        chords = np.diff(points)
+        turns_back = np.abs(np.angle(chords[1:] * chords[:-1].conj())) > REVERSAL
+        if not turns_back.any():
+            break
+        points = points[~np.pad(turns_back, 1)]
+    return points[np.append(True, np.abs(np.diff(points)) > 1e-6)]
 
 
 def distance_to_polygon(corners: ComplexArray, point: complex) -> float:

@@ -33,6 +33,15 @@ class Spine(NamedTuple):
             self.points[which], self.widths[which], self.owners[which], self.blending[which], self.keys
         )
 
+    def after(self, other: "Spine") -> "Spine":
+        return Spine(
+            np.append(other.points, self.points),
+            np.append(other.widths, self.widths),
+            np.append(other.owners, self.owners + len(other.keys)),
+            np.append(other.blending, self.blending),
+            other.keys + self.keys,
+        )
+
     def key_at(self, index: int | np.intp) -> Key:
         return self.keys[self.owners.take(index, mode="clip")]
 
@@ -54,8 +63,7 @@ def spine_of(
     at_start, at_goal = np.searchsorted(_sections(lanelets, keys), [0, len(chain.keys) - 1])
     if earlier:
         before = _centres(lanelets, earlier)
-        before = before._replace(owners=before.owners + len(spine.keys))
-        spine = Spine(*map(np.concatenate, zip(before[:4], spine[:4], strict=True)), spine.keys + earlier)  # type: ignore[call-arg]
+        spine = spine.after(before)
         at_start, at_goal = at_start + len(before.points), at_goal + len(before.points)
     stations = stations_of(spine.points)
 

@@ -57,6 +57,8 @@ def _swing(
     highest = np.min([left - margin, reach, INNERMOST / np.maximum(bend, 1e-6)], axis=0)
     offsets = _least_offsets(line, normals, lowest, highest, most)
     moved = line + offsets * normals
+    if np.abs(_curvature(moved)).max() >= np.abs(bend).max():
+        return line, 2 * half
     free = np.maximum(np.minimum(*_room(near, moved, _normals(moved))), half - np.abs(offsets))
     wanted = np.maximum(half, np.minimum(ROOMY_HALF_WIDTH, half + reach)) + np.abs(offsets) / 2
     return moved, 2 * np.minimum(free, wanted)
