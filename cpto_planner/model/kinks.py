@@ -16,7 +16,7 @@ from cpto_planner.model.state import FloatArray
 
 KINK_LENGTH = 1.5  # Lane widths.
 GENTLEST_KINK = 0.0015  # 1/m
-FASTEST_WINDING = 0.04  # 1/m². No driver steers into a bend more abruptly.
+FASTEST_WINDING = 0.06  # 1/m². No driver steers into a bend more abruptly.
 HAIRPIN = np.radians(125.0)  # Cutting a turn of more would make it tighter.
 ROUNDING_REACH = 8.0  # Lane widths before and after a kink in which the line may leave the lane's centre.
 KEPT_CLEAR = 1.15  # m from the edge: half a car, and a little

@@ -15,7 +15,7 @@ from cpto_planner.perception.kalman import believed_acceleration
 from cpto_planner.perception.objects import LONGEST_DRIFT, WANDER
 from cpto_planner.perception.track import Observer, is_vulnerable
 
-FORESIGHT, SHORTEST_STEP = 6.4, 0.1  # s
+FORESIGHT, SHORTEST_STEP = 5.0, 0.1  # s
 MOST_TURN = 1.6  # rad that a turn is expected to go on for
 JOINING = 0.8  # Sideways over forward speed, below which a vehicle joins the road instead of crossing it.
 CORNERING, SLOWING, BEND_NOTICE = 5.0, 1.5, 3.0  # m/s² sideways and m/s² before, that a driver accepts; and s

@@ -84,6 +84,7 @@ class Course(NamedTuple):
     right_edge: float  # The outermost anywhere.
     left_edge: float
     end: float  # The s at which the centre stops for the path's end.
+    braking: float  # m/s² along the table's speeds
     grid: Grid
     table: FloatArray
 
@@ -114,12 +115,13 @@ class Course(NamedTuple):
         earlier = np.searchsorted(s, s - SETTLING_TIME * legal)
         np.minimum.at(legal, earlier, legal.copy())
         bend = _bend_speed(curvature, curvature_rate, stretch, vehicle, cornering)
-        limits = (_braking_for(limit, s, cornering.braking * comfortable) for limit in (bend, legal))
+        braking = cornering.braking * comfortable
+        limits = (_braking_for(limit, s, braking) for limit in (bend, legal))
         table = np.column_stack([*limits, curvature, curvature_rate, lowest, highest, *aims, to_blockage])[
             kept
         ]
         end = math.inf if road.closed else road.length - vehicle.half_length - END_GAP
-        return cls(lanes, road.lane_width, float(right.min()), float(left.max()), end, grid, table)
+        return cls(lanes, road.lane_width, float(right.min()), float(left.max()), end, braking, grid, table)
 
 
 def _greatest_around(values: FloatArray, behind: int, ahead: int) -> FloatArray:

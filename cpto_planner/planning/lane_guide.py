@@ -8,12 +8,12 @@ import numpy as np
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
 from cpto_planner.planning.course import Grid
-from cpto_planner.planning.motion import D, Motion, S, V, Vehicle, scale_of
+from cpto_planner.planning.motion import D, Motion, S, V, Vehicle
 
 BEGINS, ENDS, LOW, HIGH = range(4)  # A closure's s, and the offsets between which the ego's centre is in it.
 NO_CLOSURES = np.empty((0, 4))
 PREVIEW = 1.5  # s by which the steering lags a lane that shifts
-NOTICE_TIME, NOTICE = 12.0, 60.0  # s and m before a lane's end from which the ego looks for a gap
+NOTICE_TIME, NOTICE = 12.0, 13.0  # s and car lengths before a lane's end from which the ego looks for a gap
 FARTHEST, MOST_CLOSURES = 500.0, 12  # m
 SPARE_WIDTH = 1.1  # Times the vehicle's width: a lane that tapers ends there.
 
@@ -86,7 +86,7 @@ class LaneGuide:
         self, ego: Motion, told: int | None, centers: list[float], runs: list[float]
     ) -> int | None:
         """`runs` are how far each lane goes on from here."""
-        notice = NOTICE * scale_of(self._vehicle) + NOTICE_TIME * ego[V]
+        notice = NOTICE * 2 * self._vehicle.half_length + NOTICE_TIME * ego[V]
         here = min(self._own, key=lambda lane: abs(centers[lane] - ego[D]))
         wanted = here if told is None else told
         if runs[wanted] > notice:

@@ -49,7 +49,7 @@ from cpto_planner.planning.search.driver import (
     steering_rate,
     stopping_within,
 )
-from cpto_planner.planning.search.encounter import Moment, at_time, meet_objects
+from cpto_planner.planning.search.encounter import FREE, Moment, at_time, meet_objects
 from cpto_planner.planning.search.manoeuvre import AGILITY, HASTY, LANE, LEGS, PACE, PACE_ENDS, WORLD
 from cpto_planner.planning.search.scene import Scene, Setting
 from cpto_planner.planning.search.style import SETTLING_TIME, SIDEWAYS_SPEED
@@ -126,7 +126,6 @@ def roll_out(
         )
         felt = car.acceleration - (unfelt if k == 1 else unfelt_before)
         reachable = minimum(reachable + REGAINING_RATE * step, free_speed)
-        held_back = maximum(scene.goal.speed - minimum(road.bend_speed, road.speed_limit), 0.0)
         pacing = below(time, load(batch, (PACE_ENDS, 0)))
         wanted_speed = free_speed + pacing * (minimum(load(batch, (PACE, 0)), top_speed) - free_speed)
         lane = clip(at_time(batch, LANE, splat(time + step / 2)), road.lowest_aim, road.highest_aim)
@@ -157,6 +156,10 @@ def roll_out(
             nearness += wrong_way * (not scene.may_overtake)
         haste = pacing * load(batch, (HASTY, 0))
         wanted = cruising(car.speed, wanted_speed, style)
+        is_for_the_road = below(top_speed - 1e-3, wanted_speed)
+        wanted = maximum(
+            wanted, _gentlest_for(top_speed, car.speed, setting) - FREE * (1.0 - is_for_the_road)
+        )
         wanted += BRISKNESS * scene.traffic.hurry * maximum(wanted, 0.0)
         wanted = minimum(wanted + haste * (2.0 * (wanted_speed - car.speed) - wanted), allowed)
         urgency = maximum(need - 1.1 * style.comfort_deceleration, 2.0 * haste)
@@ -172,7 +175,9 @@ def roll_out(
         overhang = maximum(road.lowest - after.d, after.d - road.highest) + (
             own.half_across - vehicle.half_width
         )
-        lost = absolute(free_speed - after.speed) + held_back
+        # In time, so that the ego gains nothing by putting off a bend.
+        lost = scene.goal.speed * maximum(free_speed - after.speed, 0.0) / (free_speed + 1e-3)
+        lost = maximum(lost, after.speed - scene.goal.speed * per_metre)
         running = comfort_cost(car, after, step, style) + lane_cost(after.d, scene, setting.course)
         cost += step * (progress_weight(scene) * lost + running)
         car, danger = (
@@ -236,6 +241,14 @@ def _allowed_overhang(scene: Scene, setting: Setting) -> float:
     ) - vehicle.half_width
     overhang = max(course_at(course, s, LOWEST) - d, d - course_at(course, s, HIGHEST)) + swing
     return ANY_OVERHANG if overhang > 0.0 else max(overhang / 2, -EDGE_CLEARANCE * scale_of(vehicle))
+
+
+@inlined
+def _gentlest_for(top_speed: Vector, speed: Vector, setting: Setting) -> Vector:
+    """An ego that is a little fast for a distant bend need not make that up at once."""
+    braking = setting.course.braking
+    excess = speed * speed / (top_speed * top_speed + 2.0 * braking * BEND_NOTICE * speed + 1e-3)
+    return -1.1 * braking * maximum(excess * excess, 1.0)
 
 
 @inlined
