@@ -22,33 +22,26 @@ from cpto_planner.model.state import (
     X,
     Y,
 )
-from cpto_planner.stack import autoware, carla, clouds, predictions, vision
+from cpto_planner.stack import predictions
 from cpto_planner.stack.clearance import out_of_the_way
-from cpto_planner.stack.clouds import describe_cloud, read_cloud
+from cpto_planner.stack.clouds import describe_cloud
 from cpto_planner.stack.frames import FrameError
 from cpto_planner.stack.ground import Ground
 from cpto_planner.stack.health import Faults, Level
 from cpto_planner.stack.messages import NANOSECONDS, Message, frame_name
 from cpto_planner.stack.object_lists import CENTRE_Z, Objects, TooManyObjects
+from cpto_planner.stack.object_messages import OBJECT_MESSAGES
 from cpto_planner.stack.odometry_input import OdometryInput
 from cpto_planner.stack.settings import NodeSettings
 from cpto_planner.stack.stamps import Stamps
 
-OBSTACLE_READERS: dict[str, Callable[..., FloatArray]] = {
-    "point_cloud": read_cloud,
-    "autoware_predicted": autoware.read_predicted_objects,
-    "autoware_tracked": autoware.read_tracked_objects,
-    "derived_objects": carla.read_derived_objects,
-    "detection_3d": vision.read_detections,
-}
-# The same with heights and predictions.
-_OBJECT_READERS: dict[str, Callable[..., Objects]] = {
-    "point_cloud": clouds.read_objects,
-    "autoware_predicted": autoware.read_predicted,
-    "autoware_tracked": autoware.read_tracked,
-    "derived_objects": carla.read_objects,
-    "detection_3d": vision.read_objects,
-}
+
+def _table_reader(read: Callable[..., Objects]) -> Callable[..., FloatArray]:
+    return lambda *arguments: read(*arguments).table
+
+
+# A name of release 0.1.
+OBSTACLE_READERS = {name: _table_reader(kind.read) for name, kind in OBJECT_MESSAGES.items()}
 WAITING_REPORTS = 8  # tf2 may lag behind the newest report, and still know an earlier one's frame.
 POSITION, VELOCITY = slice(X, Y + 1), slice(VX, VY + 1)
 
@@ -78,7 +71,7 @@ class ObstacleInput:
         classes = [settings.class_names.split(",")] if is_detection else []
         try:
             with np.errstate(all="ignore"):
-                objects = _OBJECT_READERS[settings.obstacles_type](message, *classes)
+                objects = OBJECT_MESSAGES[settings.obstacles_type].read(message, *classes)
         except TooManyObjects as error:
             self.flood = f"obstacles refused: {error}"
             raise

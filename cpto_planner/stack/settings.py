@@ -14,14 +14,9 @@ from cpto_planner.model.parameters import (
     refuse_unknown,
 )
 from cpto_planner.model.presets import PRESETS
+from cpto_planner.stack.object_messages import OBJECT_MESSAGES
 
-OBSTACLE_TYPES = {
-    "point_cloud": "sensor_msgs/msg/PointCloud2",
-    "autoware_predicted": "autoware_perception_msgs/msg/PredictedObjects",
-    "autoware_tracked": "autoware_perception_msgs/msg/TrackedObjects",
-    "derived_objects": "derived_object_msgs/msg/ObjectArray",
-    "detection_3d": "vision_msgs/msg/Detection3DArray",
-}
+OBSTACLE_TYPES = {name: kind.type_name for name, kind in OBJECT_MESSAGES.items()}
 NO_LANE = -1
 ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")  # Prefixes.
 
