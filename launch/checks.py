@@ -17,13 +17,18 @@ def namespace(pushed, own=""):
     return own if own.startswith("/") else f"{pushed}/{own}"
 
 
+def existing_file(argument, given):
+    path = Path(given).expanduser().absolute()
+    if not path.is_file():
+        raise ValueError(f"{argument} {path} {'is a folder' if path.is_dir() else 'does not exist'}")
+    return str(path)
+
+
 def parameter_files(given, *nodes):
     """`params_file` as a list. ROS would skip one that is absent or about other nodes."""
     if not given:
         return []
-    path = Path(given).expanduser().absolute()
-    if not path.is_file():
-        raise ValueError(f"params_file {path} {'is a folder' if path.is_dir() else 'does not exist'}")
+    path = Path(existing_file("params_file", given))
     try:
         named = list(_node_names(yaml.safe_load(path.read_bytes())))
     except (OSError, yaml.YAMLError) as error:

@@ -15,6 +15,9 @@ TOPICS = {
     "odom": "odom",
     "obstacles": "obstacles",
     "reference_path": "reference_path",
+    "goal_pose": "goal_pose",
+    "stop_at": "stop_at",
+    "stop_lines": "stop_lines",
     "trajectory": "~/trajectory",
     "cmd_vel": "cmd_vel",
     "autoware_trajectory": "~/autoware_trajectory",
@@ -24,9 +27,11 @@ TOPICS = {
 
 def planner(context):
     given = context.launch_configurations
-    checks.refuse_misspelt(__file__, ["namespace", "params_file", "use_sim_time", *TOPICS])
+    checks.refuse_misspelt(__file__, ["namespace", "params_file", "map_file", "use_sim_time", *TOPICS])
     namespace = checks.namespace(given.get("ros_namespace", ""), given["namespace"])
     parameters = checks.parameter_files(given["params_file"], f"{namespace}/cpto_planner")
+    if given["map_file"]:
+        parameters.append({"map_file": checks.existing_file("map_file", given["map_file"])})
     if given["use_sim_time"]:
         parameters.append({"use_sim_time": given["use_sim_time"].lower() == "true"})
     node = Node(
@@ -47,6 +52,7 @@ def generate_launch_description():
         [
             DeclareLaunchArgument("namespace", default_value="", description="The node's namespace."),
             DeclareLaunchArgument("params_file", default_value="", description="A ROS parameter file."),
+            DeclareLaunchArgument("map_file", default_value="", description="A Lanelet2 or CommonRoad map."),
             DeclareLaunchArgument(
                 "use_sim_time",
                 default_value="",

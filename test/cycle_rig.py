@@ -10,7 +10,7 @@ from cpto_planner.bags.typesystem import BagMessages
 from cpto_planner.stack import outputs
 from cpto_planner.stack.clouds import cloud_message
 from cpto_planner.stack.cycle import Cycle
-from cpto_planner.stack.messages import NANOSECONDS, make_header, make_quaternion
+from cpto_planner.stack.messages import NANOSECONDS, make_header, make_pose, make_quaternion
 from cpto_planner.stack.odometry import odometry_message
 from cpto_planner.stack.settings import Configuration
 from cpto_planner.stack.trajectories import read_trajectory, reference_path_message
@@ -46,6 +46,27 @@ def tf_message(*transforms):
     return factory().constructor("tf2_msgs/msg/TFMessage")(transforms=list(transforms))
 
 
+def stop_at_message(s):
+    return factory().constructor("std_msgs/msg/Float64")(data=float(s))
+
+
+def stop_lines_message(places, stamp=0, frame="map"):
+    return factory().constructor("geometry_msgs/msg/PoseArray")(
+        header=make_header(factory(), stamp, frame),
+        poses=[make_pose(factory(), x, y, 0.0) for x, y in places],
+    )
+
+
+def along_x(start, end, y=0.0):
+    return np.array([(x, y) for x in np.linspace(start, end, 41)])
+
+
+def circle(radius):
+    """Anticlockwise from the origin, heading along +x."""
+    angles = np.linspace(0.0, math.tau, 120, endpoint=False)
+    return np.column_stack([radius * np.sin(angles), radius * (1 - np.cos(angles))])
+
+
 def numbers_in(message):
     if isinstance(message, float):
         yield message
@@ -68,7 +89,7 @@ class Rig:
         self.commands, self.calls = [], []
         self.planner = self.cycle._driver.planner
         plan = self.planner.plan
-        self.planner.plan = lambda *arguments: self.calls.append(arguments) or plan(*arguments)
+        self.planner.plan = lambda *given, **named: self.calls.append(given) or plan(*given, **named)
 
     @property
     def planned_ego(self):
@@ -86,6 +107,12 @@ class Rig:
 
     def send_path(self, points, frame="map"):
         self.cycle.on_path(reference_path_message(factory(), points, self.now, frame), self.now)
+
+    def send_stop_at(self, s):
+        self.cycle.on_stop_at(stop_at_message(s), self.now)
+
+    def send_stop_lines(self, places, frame="map"):
+        self.cycle.on_stop_lines(stop_lines_message(places, self.now, frame), self.now)
 
     def step(self, odometry=True, obstacles=True, follow=True):
         """True sends a sound message, and None sends nothing."""

@@ -54,7 +54,9 @@ def test_the_rviz_view_follows_the_car_and_shows_both_nodes():
     manager = yaml.safe_load((ROOT / "rviz/follow.rviz").read_text())["Visualization Manager"]
     assert manager["Views"]["Current"]["Target Frame"] == "base_link"
     shown = {display["Topic"]["Value"] for display in manager["Displays"] if display["Enabled"]}
-    assert shown == {"/cpto_planner/markers", "/cpto_simulator/markers"}
+    assert shown == {"/cpto_planner/markers", "/cpto_simulator/markers", "/cpto_planner/route"}
+    (tool,) = (tool for tool in manager["Tools"] if tool["Class"] == "rviz_default_plugins/SetGoal")
+    assert tool["Topic"]["Value"] == "/goal_pose"
 
 
 def test_the_ros_page_lists_every_topic():

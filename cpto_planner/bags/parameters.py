@@ -1,29 +1,53 @@
-"""The parameters of a replay: those recorded in the bag, under those that the user gives."""
+"""The parameters and routes that a bag records, and a replay's parameters: those, under the user's."""
 
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 from cpto_planner.model.config import EMERGENCY_LIMITS
 from cpto_planner.model.presets import PRESETS
 from cpto_planner.stack.messages import Message
 from cpto_planner.stack.outputs import FORMAT_VERSION
+from cpto_planner.stack.route import PlannedRoute
 from cpto_planner.stack.settings import Configuration, node_parameters
 
 # Their definitions are not at hand without ROS, and they follow from the command anyway.
 NO_OTHER_OUTPUTS = {"publish_autoware": False, "publish_ackermann": False}
 
+Content = TypeVar("Content")
+
 
 def read_configuration(message: Message) -> tuple[dict[str, Any], int | None]:
     """The parameters, and the stamp of the last tick before they were set."""
+    return _read(message, "configuration", lambda content: dict(content["parameters"]))
+
+
+def read_topics(message: Message) -> dict[str, str]:
+    """What the node's topics were remapped to, as far as a configuration says."""
+    return _read(message, "configuration", lambda content: dict(content.get("topics", {})))[0]
+
+
+def read_route(message: Message) -> PlannedRoute | None:
+    """None for a map that has no route yet."""
+    return _read(
+        message, "route", lambda c: None if c["route"] is None else PlannedRoute.recorded(c["route"])
+    )[0]
+
+
+def read_last_tick(message: Message, what: str) -> int | None:
+    """Of a configuration or a route: the stamp of the last tick without it."""
+    return _read(message, what, lambda _: None)[1]
+
+
+def _read(message: Message, what: str, read: Callable[[Any], Content]) -> tuple[Content, int | None]:
     try:
         content = json.loads(message.data)
         version = int(content["format_version"])
         if version <= FORMAT_VERSION:
             after = content["after_tick_ns"]
-            return dict(content["parameters"]), None if after is None else int(after)
+            return read(content), None if after is None else int(after)
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
-        raise ValueError("the bag's configuration is damaged") from None
+        raise ValueError(f"the bag's {what} is damaged") from None
     raise ValueError(
         f"the bag has format version {version}, but this release reads up to {FORMAT_VERSION}: upgrade it"
     )

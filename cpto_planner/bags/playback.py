@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from cpto_planner.bags import schedule
-from cpto_planner.bags.parameters import ReplayParameters, read_configuration
+from cpto_planner.bags.parameters import ReplayParameters, read_configuration, read_route
 from cpto_planner.bags.reader import Bag
 from cpto_planner.bags.topics import TF, TF_STATIC, choose_topics
 from cpto_planner.bags.transforms import TransformTree
 from cpto_planner.stack import outputs
 from cpto_planner.stack.cycle import Cycle
 from cpto_planner.stack.messages import NANOSECONDS, nanoseconds
-from cpto_planner.stack.outputs import CONFIGURATION, OBSTACLES, ODOMETRY
+from cpto_planner.stack.outputs import CONFIGURATION, OBSTACLES, ODOMETRY, ROUTE_RECORD
 from cpto_planner.stack.settings import OBSTACLE_TYPES
 
 
@@ -46,5 +46,7 @@ class Playback:
         """Any input but a configuration."""
         if item.role in (TF, TF_STATIC):
             self._transforms.add(item.message, item.role == TF_STATIC)
+        elif item.role == ROUTE_RECORD:
+            self.cycle.on_route(read_route(item.message))
         else:
             self._handlers[item.role](item.message, item.time)

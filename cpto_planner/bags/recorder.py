@@ -1,6 +1,7 @@
 """Records calls of `plan()` as the bag that the node would have left."""
 
 import dataclasses
+import math
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from cpto_planner.stack.clouds import cloud_message
 from cpto_planner.stack.cycle import Cycle
 from cpto_planner.stack.messages import NANOSECONDS, Message
 from cpto_planner.stack.odometry import odometry_message
+from cpto_planner.stack.road_settings import road_parameters
 from cpto_planner.stack.settings import NO_LANE, Configuration, NodeSettings
 from cpto_planner.stack.trajectories import reference_path_message
 
@@ -28,9 +30,10 @@ class RecordingPlanner:
         self.road, self.config = road, config
         self._factory = BagMessages()
         self._writer = BagWriter(Path(path), self._factory)
-        settings = NodeSettings(preset=preset, lane_centers=road.lane_centers, lane_width=road.lane_width)
+        settings = NodeSettings(preset=preset, **road_parameters(road))
         self._cycle = Cycle(Configuration(settings, config))
         self._start: float | None = None
+        self._stop_at: float | None = None
 
     def __enter__(self) -> "RecordingPlanner":
         self._writer.__enter__()
@@ -49,6 +52,8 @@ class RecordingPlanner:
         obstacles: Obstacles | None,
         target_speed: float | None = None,
         target_lane: int | None = None,
+        *,
+        stop_at: float | None = None,
     ) -> Plan:
         is_first = self._start is None
         self._start = time if self._start is None else self._start
@@ -66,6 +71,9 @@ class RecordingPlanner:
             self._send(
                 outputs.REFERENCE_PATH, reference_path_message(self._factory, self.road.points, now), now
             )
+        if stop_at != self._stop_at:
+            self._stop_at, number = stop_at, self._factory.constructor("std_msgs/msg/Float64")
+            self._send(outputs.STOP_AT, number(data=math.inf if stop_at is None else float(stop_at)), now)
         self._send(outputs.ODOMETRY, odometry_message(self._factory, ego, now), now)
         if obstacles is not None:
             self._send(outputs.OBSTACLES, cloud_message(self._factory, obstacles, now), now)

@@ -15,13 +15,15 @@ from cpto_planner.bags.comparison import DEFAULT_TOLERANCE, Comparison
 from cpto_planner.bags.parameters import read_configuration
 from cpto_planner.bags.playback import Playback
 from cpto_planner.bags.reader import Bag
+from cpto_planner.bags.recorded_order import RECEIPT_KEYS, RecordedOrder, receipt
 from cpto_planner.bags.topics import unused_paths
 from cpto_planner.bags.writer import BagWriter
 from cpto_planner.stack import outputs
 from cpto_planner.stack.cycle import WAITING, Tick
 from cpto_planner.stack.health import Level
 from cpto_planner.stack.messages import NANOSECONDS
-from cpto_planner.stack.outputs import CONFIGURATION, ODOMETRY, TRAJECTORY, TWIST, TWIST_STAMPED
+from cpto_planner.stack.outputs import CONFIGURATION, ODOMETRY, ROUTE_RECORD, TRAJECTORY, TWIST, TWIST_STAMPED
+from cpto_planner.stack.route import record_message
 
 LONGEST_UNCOMMANDED = 2.0  # s. A recorder and a node never stop at quite the same moment.
 KINDS_OF_ERROR = 20
@@ -94,14 +96,14 @@ class Replay:
             if baseline and not self._result.commands:
                 raise ValueError(f"no baseline saved, as the planner drove nothing: {self._last_message}")
         self._result.wall_time = perf_counter() - started
-        self._judge(events.uncommanded if isinstance(events, schedule.RecordedOrder) else 0.0)
+        self._judge(events.uncommanded if isinstance(events, RecordedOrder) else 0.0)
         return self._result
 
     def _events(self) -> Iterable[schedule.Event]:
         if TRAJECTORY not in self._topics:
             return self._playback.on_a_timer()
         inputs = schedule.read_inputs(self._bag, self._topics)
-        return schedule.RecordedOrder(inputs, schedule.read_ticks(self._bag, self._topics))
+        return RecordedOrder(inputs, schedule.read_ticks(self._bag, self._topics))
 
     def _feed(self, item: schedule.Input) -> None:
         self._advance_clock(item.time)
@@ -109,7 +111,10 @@ class Replay:
             self._configure(read_configuration(item.message)[0])
             return
         self._playback.feed(item)
-        if self._baseline:
+        if self._baseline and item.role == ROUTE_RECORD:  # The baseline's ticks may not be the node's.
+            record = record_message(self._bag.factory, self._cycle.guidance.route, self._cycle.last_tick)
+            self._baseline.write(item.role, record, item.time)
+        elif self._baseline:
             self._baseline.write(item.role, item.message, item.time)
 
     def _tick(self, scheduled: schedule.ScheduledTick) -> None:
@@ -167,8 +172,8 @@ class Replay:
             return
         if is_first and recorded.get("commands", "").isdecimal():
             self._earlier_commands = int(recorded["commands"]) - (recorded.get("status") != WAITING)
-        for role, key in schedule.STAMP_KEYS.items():
-            self._unrecorded[role] += recorded[key] != str(tick.values[key])
+        for role, key in RECEIPT_KEYS.items():
+            self._unrecorded[role] += receipt(recorded, role) not in (None, tick.values[key])
 
     def _count(self, tick: Tick) -> None:
         self._result.statuses[tick.values["status"]] += 1
@@ -216,6 +221,8 @@ class Replay:
             result.notes.append(f"{self._lost} commands were published but not recorded, so not compared")
         if TRAJECTORY in self._topics and CONFIGURATION not in self._topics:
             result.notes.append("the bag holds no configuration: give the node's parameters with --config")
+        if self._cycle.configuration.node.map_file and ROUTE_RECORD not in self._topics:
+            result.notes.append(f"a replay reads no map_file, and the bag holds no route on {ROUTE_RECORD}")
         if self._parameters.unknown:
             names = ", ".join(sorted(self._parameters.unknown))
             result.notes.append(f"recorded parameters that this release does not have were ignored: {names}")

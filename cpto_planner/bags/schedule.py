@@ -1,18 +1,14 @@
 """Puts a bag's inputs and the cycle's ticks in the order in which the node saw them, or would have."""
 
-import math
-from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
-from cpto_planner.bags.parameters import read_configuration
 from cpto_planner.bags.reader import Bag
-from cpto_planner.stack.cycle import CLOCK_CORRECTION, NO_STAMP, WAITING
+from cpto_planner.stack.cycle import CLOCK_CORRECTION, WAITING
 from cpto_planner.stack.messages import NANOSECONDS, Message, nanoseconds
 from cpto_planner.stack.outputs import (
-    CONFIGURATION,
     DIAGNOSTICS,
     NODE_NAME,
     OBSTACLES,
@@ -34,6 +30,10 @@ class Input(NamedTuple):
     role: str  # The node's name of the topic.
     time: int  # As read, the time of recording; as scheduled, the node's clock.
     message: Message
+
+    @property
+    def stamp(self) -> int:
+        return nanoseconds(self.message.header.stamp)
 
 
 @dataclass
@@ -81,7 +81,7 @@ def is_stamped_on_another_clock(bag: Bag, odometry: str) -> bool:
 def on_the_odometry_clock(inputs: Iterable[Input], clock: int) -> Iterator[Input]:
     """The other clock starts at `clock`. It may run at any rate, and pause."""
     for item in inputs:
-        stamp = _stamp(item) if item.role == ODOMETRY else 0
+        stamp = item.stamp if item.role == ODOMETRY else 0
         if stamp and not clock - DISORDER < stamp < clock:
             clock = stamp
         yield item._replace(time=clock)
@@ -153,96 +153,3 @@ def _planner_diagnostics(message: Message, node: str | None) -> dict[str, str]:
             if all(values.get(key, "").lstrip("-").isdecimal() for key in STAMP_KEYS.values()):
                 return values
     return {}
-
-
-class RecordedOrder:
-    """For a bag with commands: before each recorded tick, the inputs that the node had by then."""
-
-    def __init__(self, inputs: Iterator[Input], ticks: Iterable[ScheduledTick]) -> None:
-        self.uncommanded = 0.0  # Seconds for which odometry goes on after the last recorded command.
-        self._inputs, self._ticks = inputs, ticks
-        self._ahead = next(inputs, None)
-        self._held: deque[Input] = deque()
-        self._given: dict[str, int] = defaultdict(lambda: NO_STAMP)
-        self._previous: ScheduledTick | None = None
-        self._last_odometry = 0
-
-    def __iter__(self) -> Iterator[Event]:
-        last_command = math.inf
-        for tick in self._ticks:
-            yield from self._inputs_before(tick)
-            yield tick
-            self._previous = tick
-            last_command = tick.recorded_at if tick.command else last_command
-        while self._ahead:  # To the end, which is where a bag is cut off.
-            self._advance()
-        self.uncommanded = max(self._last_odometry - last_command, 0) / NANOSECONDS
-
-    def _advance(self) -> Input:
-        item, self._ahead = self._ahead, next(self._inputs, None)
-        assert item
-        if item.role == ODOMETRY:
-            self._last_odometry = item.time
-        return item
-
-    def _inputs_before(self, tick: ScheduledTick) -> Iterator[Input]:
-        overdue = tick.recorded_at - DISORDER
-        while self._held and self._held[0].time < overdue:
-            yield from self._give_overdue(self._held.popleft(), tick)
-        while self._ahead and self._ahead.time < overdue:
-            yield from self._give_overdue(self._advance(), tick)
-        while self._ahead and self._ahead.time <= tick.recorded_at + DISORDER:
-            self._held.append(self._advance())
-
-        held = list(self._held)
-        ends = {role: self._last_received(held, role, tick) for role in {item.role for item in held}}
-        self._held = deque(item for index, item in enumerate(held) if index > ends[item.role])
-        yield from (self._give(item, tick) for index, item in enumerate(held) if index <= ends[item.role])
-
-    def _last_received(self, held: list[Input], role: str, tick: ScheduledTick) -> int:
-        """The index of the last message of `role` that the node had at `tick`, or -1."""
-        own = [(index, item) for index, item in enumerate(held) if item.role == role]
-        in_time = [(index, item) for index, item in own if item.time <= tick.recorded_at]
-        if role == CONFIGURATION:
-            return max((index for index, item in own if self._applies(item, tick)), default=-1)
-        if role not in STAMP_KEYS:
-            return max((index for index, _ in in_time), default=-1)
-        if tick.diagnostics:
-            named = int(tick.diagnostics[STAMP_KEYS[role]])
-            if matches := [index for index, item in in_time if _stamp(item) == named]:
-                return matches[-1]
-            if named in (NO_STAMP, self._given[role]):
-                return -1
-            if matches := [index for index, item in own if _stamp(item) == named]:
-                return matches[0]
-        return max((index for index, item in in_time if _stamp(item) <= tick.stamp), default=-1)
-
-    def _applies(self, configuration: Input, tick: ScheduledTick) -> bool:
-        _, after = read_configuration(configuration.message)
-        if after is None or (self._previous and after == self._previous.stamp):
-            return True
-        return after < tick.stamp and configuration.time <= tick.recorded_at
-
-    def _give_overdue(self, item: Input, tick: ScheduledTick) -> Iterator[Input]:
-        """Unless the diagnostics show that it reached only the recorder."""
-        named = int(tick.diagnostics[STAMP_KEYS[item.role]]) if _is_named(item, tick) else None
-        if named not in (NO_STAMP, self._given[item.role]) or named == _stamp(item):
-            yield self._give(item, tick)
-
-    def _give(self, item: Input, tick: ScheduledTick) -> Input:
-        if item.role in STAMP_KEYS:
-            self._given[item.role] = _stamp(item)
-        previous = self._previous.stamp if self._previous and self._previous.stamp <= tick.stamp else 0
-        # The recorder's clock may run at another rate, so the message's own stamp is the better guide.
-        stamp = _stamp(item) if item.role in STAMP_KEYS else 0
-        arrival = tick.stamp - (tick.recorded_at - item.time)
-        arrival = max(arrival, stamp) if stamp <= tick.stamp else arrival
-        return item._replace(time=min(max(arrival, previous), tick.stamp))
-
-
-def _is_named(item: Input, tick: ScheduledTick) -> bool:
-    return bool(tick.diagnostics) and item.role in STAMP_KEYS
-
-
-def _stamp(item: Input) -> int:
-    return nanoseconds(item.message.header.stamp)

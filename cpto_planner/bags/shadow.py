@@ -17,12 +17,15 @@ from cpto_planner.bags.topics import TF, TF_STATIC
 from cpto_planner.model.plan import Plan, PlanStatus
 from cpto_planner.stack.messages import NANOSECONDS
 from cpto_planner.stack.odometry import Motion
-from cpto_planner.stack.outputs import OBSTACLES, ODOMETRY, REFERENCE_PATH
+from cpto_planner.stack.outputs import OBSTACLES, ODOMETRY, REFERENCE_PATH, STOP_AT, STOP_LINES
+from cpto_planner.stack.road_settings import COLUMNS
 from cpto_planner.stack.trajectories import reference_path_message
 
 SLOWEST = 1.0  # m/s. Frames at or below it are not counted.
 SAME_MOMENT = 0.5  # s between frames that are one moment
 OWN_LANE = {"lane_centers": (0.0,), "lane_width": 3.5, "target_lane": -1}
+# These count along another line than the car's own path.
+NO_LAYOUT = {**dict.fromkeys(COLUMNS, ()), "closed": False, "stop_at": math.inf}
 # The car does not follow the plan, so every cycle starts from the odometry.
 ALWAYS_MEASURED = {"replan_distance": 0.0}
 INPUT_FAULTS = (
@@ -111,7 +114,7 @@ def shadow(
     """The road is the car's own path, unless `topics` names one. The target is the speed that it soon has."""
     topics, overrides = topics or {}, overrides or {}
     own_path = REFERENCE_PATH not in topics
-    settings = {**(OWN_LANE if own_path else {}), **overrides, **ALWAYS_MEASURED}
+    settings = {**(OWN_LANE | NO_LAYOUT if own_path else {}), **overrides, **ALWAYS_MEASURED}
     playback = Playback(bag, settings, topics, is_obeyed=False)
     drive, cycle = _read_drive(Playback(bag, settings, topics)), playback.cycle
     if drive.speeds.max() <= SLOWEST:
@@ -122,7 +125,7 @@ def shadow(
     why_not = f"the car did not drive between --from and --until; the bag lasts {drive.times[-1]:.1f} s"
     faults: Counter[str] = Counter()
     cycle.warm_up()
-    roles = [ODOMETRY, OBSTACLES, TF, TF_STATIC, *([] if own_path else [REFERENCE_PATH])]
+    roles = [ODOMETRY, OBSTACLES, TF, TF_STATIC, STOP_LINES, *([] if own_path else [REFERENCE_PATH, STOP_AT])]
     for index, stamp in _ticks(playback, roles, []):
         if own_path and drive.leg_at(index) is not leg:
             leg = drive.leg_at(index)

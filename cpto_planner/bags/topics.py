@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from cpto_planner.bags.parameters import read_topics
 from cpto_planner.bags.reader import Bag
 from cpto_planner.model.state import MAX_OBSTACLES, OBSTACLE_FIELDS
 from cpto_planner.stack import outputs
@@ -12,6 +13,7 @@ from cpto_planner.stack.outputs import (
     OBSTACLES,
     ODOMETRY,
     REFERENCE_PATH,
+    ROUTE_RECORD,
     TRAJECTORY,
 )
 from cpto_planner.stack.settings import OBSTACLE_TYPES, NodeSettings
@@ -63,11 +65,13 @@ def choose_topics(bag: Bag, named: Mapping[str, str]) -> dict[str, str]:
     choose(REFERENCE_PATH, _of_type(bag, accepted[REFERENCE_PATH]), guess=False)
     choose(TRAJECTORY, _of_type(bag, [TYPES[TRAJECTORY]]), guess=True)
 
-    strings = _of_type(bag, [TYPES[CONFIGURATION]])
-    beside_commands = chosen.get(TRAJECTORY, "").rpartition("/")[0] + "/configuration"
-    found = [beside_commands] if beside_commands in strings else _by_name(strings, CONFIGURATION)
-    if len(found) == 1:
-        chosen[CONFIGURATION] = found[0]
+    node, remapped = chosen.get(TRAJECTORY, "").rpartition("/")[0], dict[str, str]()
+    for role in CONFIGURATION, *outputs.NAMED_IN_CONFIGURATION:
+        candidates, own = _of_type(bag, [TYPES[role]]), remapped.get(role, role.replace("~", node))
+        found = [own] if own in candidates else _by_name(candidates, role)
+        if len(found) == 1:
+            chosen[role] = found[0]
+            remapped = read_topics(bag.first(found[0])) if role == CONFIGURATION else remapped
     for topic in DIAGNOSTICS, TF, TF_STATIC:
         if bag.types.get(topic) == TYPES.get(topic, "tf2_msgs/msg/TFMessage"):
             chosen[topic] = topic
@@ -76,9 +80,10 @@ def choose_topics(bag: Bag, named: Mapping[str, str]) -> dict[str, str]:
 
 def unused_paths(bag: Bag, chosen: Mapping[str, str]) -> list[str]:
     """Topics that might be the reference path. A wrong guess would put the road anywhere."""
-    own = chosen.get(TRAJECTORY, "").rpartition("/")[0] + "/path"
-    paths = [] if REFERENCE_PATH in chosen else _of_type(bag, [TYPES[REFERENCE_PATH]])
-    return [topic for topic in paths if topic != own and not topic.endswith(full_name(outputs.PATH))]
+    node = chosen.get(TRAJECTORY, "").rpartition("/")[0]
+    own, endings = (f"{node}/path", f"{node}/route"), (full_name(outputs.PATH), full_name(outputs.ROUTE))
+    paths = [] if chosen.keys() & {REFERENCE_PATH, ROUTE_RECORD} else _of_type(bag, [TYPES[REFERENCE_PATH]])
+    return [topic for topic in paths if topic not in own and not topic.endswith(endings)]
 
 
 def _checked(bag: Bag, role: str, topic: str, accepted: Collection[str]) -> str:

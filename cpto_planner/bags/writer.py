@@ -17,7 +17,7 @@ from cpto_planner.stack import outputs
 from cpto_planner.stack.cycle import Tick
 from cpto_planner.stack.messages import Message
 
-LATCHED = (outputs.REFERENCE_PATH, outputs.CONFIGURATION, TF_STATIC)
+LATCHED = (outputs.REFERENCE_PATH, outputs.STOP_AT, outputs.STOP_LINES, *outputs.LATCHED_OUTPUTS, TF_STATIC)
 LATCHED_QOS = Qos(
     history=QosHistory.KEEP_LAST,
     depth=10,

@@ -10,6 +10,7 @@ from rclpy.parameter import Parameter as RosParameter
 
 from cpto_planner.model.parameters import Parameter, refuse_unknown
 from cpto_planner.stack.messages import InstalledMessages
+from cpto_planner.stack.road_settings import Rows
 from cpto_planner.stack.settings import ROS_OWN_PARAMETERS
 
 
@@ -51,7 +52,11 @@ class BaseNode(Node):
         """`values` are the checked values of all parameters."""
         for name, declared in self._declarations.items():
             descriptor = _descriptor(declared, name in read_only)
-            self.declare_parameter(name, _ros_value(values[name]), descriptor, ignore_override=True)
+            # An empty list does not tell its type, so it is declared by that, and set below.
+            value = _list_type(declared) or _ros_value(values[name])
+            self.declare_parameter(name, value, descriptor, ignore_override=True)
+        lists = {name: values[name] for name, declared in self._declarations.items() if _list_type(declared)}
+        super().set_parameters_atomically(self._typed(lists))
         self._read_only = read_only
 
     def set_parameters_atomically(self, parameter_list: list[RosParameter]) -> SetParametersResult:
@@ -72,11 +77,24 @@ class BaseNode(Node):
         except ValueError as error:
             self.refused(str(error))
             return SetParametersResult(successful=False, reason=str(error))
-        return super().set_parameters_atomically(ros_parameters(values))
+        return super().set_parameters_atomically(self._typed(values))
+
+    def _typed(self, values: Mapping[str, Any]) -> list[RosParameter]:
+        return [
+            RosParameter(name, _list_type(self._declarations[name]), _ros_value(value))
+            for name, value in values.items()
+        ]
 
 
 def ros_parameters(values: Mapping[str, Any]) -> list[RosParameter]:
     return [RosParameter(name, value=_ros_value(value)) for name, value in values.items()]
+
+
+def _list_type(declared: Parameter) -> Any:
+    """None unless the list may be empty."""
+    if not isinstance(declared, Rows):
+        return None
+    return RosParameter.Type.INTEGER_ARRAY if declared.is_whole else RosParameter.Type.DOUBLE_ARRAY
 
 
 def _ros_value(value: Any) -> Any:

@@ -10,6 +10,7 @@ from rclpy.node import Node
 from cpto_planner.model.parameters import is_default
 from cpto_planner.ros.base_node import ros_parameters
 from cpto_planner.sim.scenarios import Scenario
+from cpto_planner.stack.road_settings import road_parameters
 
 RETRY = 2.0  # s. DDS loses an answer while it is still discovering who asked.
 
@@ -17,7 +18,7 @@ RETRY = 2.0  # s. DDS loses an answer while it is still discovering who asked.
 def planner_values(scenario: Scenario, given: Collection[str]) -> dict[str, Any]:
     """What neither the scenario nor the simulator's `given` parameters decide is left to the planner."""
     road = scenario.road
-    values: dict[str, Any] = {"lane_centers": road.lane_centers, "lane_width": road.lane_width}
+    values: dict[str, Any] = {name: value for name, value in road_parameters(road).items() if value}
     if road.points is not None:
         values["wait_for_path"] = True
     if scenario.target_lane is not None:

@@ -20,11 +20,13 @@ from cpto_planner.stack.cycle import Tick
 from cpto_planner.stack.health import Level
 from cpto_planner.stack.markers import MARKER_ARRAY, MARKERS, plan_markers
 from cpto_planner.stack.messages import NANOSECONDS, installed_message_class
+from cpto_planner.stack.navigator import Navigator
 from cpto_planner.stack.precompile import ready_cycle
 from cpto_planner.stack.settings import FIXED_AT_START, Configuration, node_parameters
 
 LOG_PERIOD = 2.0  # s between two lines about the same state.
 SUBSCRIBER_REVIEW = 2.0  # s
+SAME_GOAL = 0.5  # s. Later, the same goal is a second try.
 
 
 class PlannerNode(BaseNode):
@@ -37,7 +39,9 @@ class PlannerNode(BaseNode):
         }
         self._outputs = {
             topic: self.create_publisher(
-                installed_message_class(name), topic, LATCHED if topic == outputs.CONFIGURATION else RELIABLE
+                installed_message_class(name),
+                topic,
+                LATCHED if topic in outputs.LATCHED_OUTPUTS else RELIABLE,
             )
             for topic, name in (outputs.output_types(configuration.node) | {MARKERS: MARKER_ARRAY}).items()
         }
@@ -55,7 +59,14 @@ class PlannerNode(BaseNode):
     def start(self) -> None:
         self.create_subscription(*self._input(outputs.ODOMETRY), BEST_EFFORT)
         self._obstacles = StreamSubscription(self, *self._input(outputs.OBSTACLES))
-        subscribe_every_way(self, *self._input(outputs.REFERENCE_PATH))
+        for topic in outputs.REFERENCE_PATH, outputs.STOP_AT, outputs.STOP_LINES:
+            subscribe_every_way(self, *self._input(topic))
+        log, goal_class = self.get_logger(), self._input_classes[outputs.GOAL_POSE]
+        # rclpy allows one severity for each place that logs.
+        self._navigator = Navigator(
+            self._cycle, self.factory, lambda text: log.info(text), lambda text: log.warning(text)
+        )
+        subscribe_every_way(self, goal_class, outputs.GOAL_POSE, self._navigator.on_goal, SAME_GOAL)
         self._publish_configuration()
         period = self._cycle.configuration.planner.dt
         self.create_timer(period, self._tick)
@@ -74,6 +85,9 @@ class PlannerNode(BaseNode):
                     "use_sim_time is set, so nothing happens until /clock is published."
                 )
         return math.inf
+
+    def finish(self) -> None:
+        self._navigator.close()
 
     def change(self, values: dict[str, Any]) -> dict[str, Any]:
         self._cycle.set_parameters(values)
@@ -97,10 +111,14 @@ class PlannerNode(BaseNode):
         if tick.plan and self._outputs[outputs.PATH].get_subscription_count():
             self._outputs[outputs.PATH].publish(outputs.selected_path_message(self.factory, tick))
         if tick.plan and self._outputs[MARKERS].get_subscription_count():
-            markers = plan_markers(self.factory, tick.plan, self._cycle.road, tick.stamp, tick.frame)
+            markers = plan_markers(
+                self.factory, tick.plan, self._cycle.road, tick.stamp, tick.frame, tick.stop_at
+            )
             tick.ground.lift_markers(markers)
             self._outputs[MARKERS].publish(markers)
         self._log(tick)
+        for topic, message in self._navigator.step(tick.stamp):
+            self._outputs[topic].publish(message)
 
     def _review_subscribers(self) -> None:
         types = outputs.output_types(self._cycle.configuration.node)
@@ -118,19 +136,21 @@ class PlannerNode(BaseNode):
         return self._input_classes[topic], topic, lambda message: receive(message, self._now())
 
     def _publish_configuration(self) -> None:
-        self._outputs[outputs.CONFIGURATION].publish(outputs.configuration_message(self.factory, self._cycle))
+        topics = {topic: self.resolve_topic_name(topic) for topic in outputs.NAMED_IN_CONFIGURATION}
+        message = outputs.configuration_message(self.factory, self._cycle, topics)
+        self._outputs[outputs.CONFIGURATION].publish(message)
 
     def _log(self, tick: Tick) -> None:
         """Trouble and its end, for those who do not watch /diagnostics."""
-        level, message, when = self._logged
-        if tick.message == message or tick.level == level == Level.OK:
+        (level, message), (last_level, last_message, when) = tick.news, self._logged
+        if message == last_message or level == last_level == Level.OK:
             return
-        if abs(tick.stamp - when) >= LOG_PERIOD * NANOSECONDS or tick.level > level:
-            self._logged = tick.level, tick.message, tick.stamp
-            if tick.level == Level.OK:
+        if abs(tick.stamp - when) >= LOG_PERIOD * NANOSECONDS or level > last_level:
+            self._logged = level, message, tick.stamp
+            if level == Level.OK:
                 self.get_logger().info("Driving.")
             else:
-                self.get_logger().warning(tick.message)
+                self.get_logger().warning(message)
 
     def _now(self) -> int:
         return int(self.get_clock().now().nanoseconds)

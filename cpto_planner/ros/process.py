@@ -78,7 +78,8 @@ def _start_ros() -> None:
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        raise ValueError(f"ROS could not start: {error}") from None
+        remedy = "; write all numbers of a list alike, 0.0 for 0" if "of same type" in str(error) else ""
+        raise ValueError(f"ROS could not start: {error}{remedy}") from None
     if stray := remove_ros_args()[1:]:
         raise ValueError(f"unexpected argument {stray[0]}: parameters go after --ros-args, as -p NAME:=VALUE")
 

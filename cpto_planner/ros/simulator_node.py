@@ -52,7 +52,12 @@ class SimulatorNode(BaseNode):
         self._settings, self._options = split_values(self.given)
         self.declare(asdict(self._settings) | asdict(self._options), read_only=simulator_parameters())
         _check_result_file(self._settings.result_file)
-        types = outputs.input_types(NodeSettings()) | {
+        inputs = outputs.input_types(NodeSettings())
+        types = {
+            **{
+                topic: inputs[topic]
+                for topic in (outputs.ODOMETRY, outputs.OBSTACLES, outputs.REFERENCE_PATH)
+            },
             MARKERS: MARKER_ARRAY,
             CLOCK: "rosgraph_msgs/msg/Clock",
         }

@@ -1,5 +1,6 @@
 """Subscriptions for inputs that no single QoS profile is sure to receive."""
 
+import math
 from collections.abc import Callable
 from time import monotonic
 from typing import Any
@@ -23,14 +24,20 @@ REVIEW_PERIOD = 0.3  # s
 Receiver = Callable[[Message], None]
 
 
-def subscribe_every_way(node: Node, message_class: Any, topic: str, receive: Receiver) -> None:
-    """For a message that may be sent only once: latched, reliably or at best effort."""
-    last = b""
+def subscribe_every_way(
+    node: Node, message_class: Any, topic: str, receive: Receiver, new_after: float = math.inf
+) -> None:
+    """For a message that may be sent only once: latched, reliably or at best effort.
+
+    The same message again is dropped for `new_after` seconds.
+    """
+    last, when = b"", 0.0
 
     def receive_once(serialized: bytes) -> None:
-        nonlocal last
-        if serialized != last:  # It arrives once a profile, and a long one is slow to unpack.
-            last = serialized
+        nonlocal last, when
+        # It arrives once a profile, and a long one is slow to unpack.
+        if serialized != last or monotonic() > when + new_after:
+            last, when = serialized, monotonic()
             receive(deserialize_message(serialized, message_class))
 
     for profile in (

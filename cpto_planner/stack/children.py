@@ -1,4 +1,4 @@
-"""Starts the nodes as child processes that reach no other machine, for the demo and the benchmark."""
+"""Child processes: our own helpers, and nodes that reach no other machine, for the demo and the benchmark."""
 
 import json
 import os
@@ -7,9 +7,16 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 SHUTDOWN_SECONDS = 15.0
+
+
+def python_command(module: str) -> list[str]:
+    """Calls `serve` of `module` in this very copy of the package, whatever the working directory holds."""
+    code = f"import sys; sys.path[0] = sys.argv[1]; from {module} import serve; serve()"
+    return [sys.executable, "-c", code, str(Path(__file__).parents[2])]
 
 
 def private_network() -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
@@ -11,36 +10,21 @@ from cpto_planner.model.road import Road
 from cpto_planner.stack.driver import Driver
 from cpto_planner.stack.frames import TransformLookup
 from cpto_planner.stack.ground import Ground
+from cpto_planner.stack.guidance import Guidance
 from cpto_planner.stack.health import Faults, Level
 from cpto_planner.stack.inputs import ObstacleInput, Report
-from cpto_planner.stack.messages import NANOSECONDS, Message, nanoseconds
+from cpto_planner.stack.messages import NANOSECONDS, Message
 from cpto_planner.stack.odometry import Motion
 from cpto_planner.stack.odometry_input import OdometryInput
-from cpto_planner.stack.rear_axle import AxlePlan
-from cpto_planner.stack.reference_path import PathInput, make_road
-from cpto_planner.stack.settings import NO_LANE, Configuration, NodeSettings
+from cpto_planner.stack.route import PlannedRoute
+from cpto_planner.stack.settings import Configuration, NodeSettings
 from cpto_planner.stack.stamps import OutOfOrder
+from cpto_planner.stack.tick import RECEIPTS, Tick
 
 LEVELS = {PlanStatus.OK: Level.OK, PlanStatus.DEGRADED: Level.WARN, PlanStatus.FALLBACK: Level.ERROR}
 WAITING = "waiting"  # The status of a tick without a plan.
 NO_STAMP = -1
 CLOCK_CORRECTION = NANOSECONDS // 20  # Up to this, a step back is time synchronisation, not a new run.
-
-
-@dataclass(frozen=True, slots=True)
-class Tick:
-    """The outcome of one cycle. `outputs.py` turns it into messages."""
-
-    stamp: int
-    plan: Plan | None  # None: nothing is to be driven.
-    frame: str
-    child_frame: str
-    level: Level
-    message: str  # The plan's reason, and every current fault.
-    values: dict[str, Any]
-    settings: NodeSettings
-    axle: AxlePlan | None = None
-    ground: Ground = Ground()
 
 
 class Cycle:
@@ -55,15 +39,16 @@ class Cycle:
         self.last_tick: int | None = None
         self._lookup = lookup
         self._faults = Faults()
-        self._path = PathInput(self._faults)
-        self._driver = Driver(_road_for(self._path, configuration.node), configuration.planner, is_obeyed)
+        self.guidance = Guidance(configuration.node, self._faults)
+        self.routing_trouble = ""  # For the diagnostics.
+        self._driver = Driver(self.guidance.road, configuration.planner, is_obeyed)
         self._clock: int | None = None
         self._restarted = -math.inf
         self._commands = 0
         self._given: Report | None = None
         self._frames = "map", "base_link"  # The last known, for commands that outlive the odometry.
         self._ground = Ground()  # Likewise.
-        self._received = dict.fromkeys(("odometry_stamp_ns", "obstacles_stamp_ns", "path_stamp_ns"), NO_STAMP)
+        self._received = {key: NO_STAMP for key, _ in RECEIPTS.values()}
         self._forget_inputs()
 
     @property
@@ -75,7 +60,7 @@ class Cycle:
 
     def on_odometry(self, message: Message, now: int) -> None:
         self._receive(
-            "odometry", message, now, lambda settings: self._odometry.receive(message, now, settings)
+            "odometry", message, now, lambda settings: self.odometry.receive(message, now, settings)
         )
 
     def on_obstacles(self, message: Message, now: int) -> None:
@@ -85,10 +70,21 @@ class Cycle:
 
     def on_path(self, message: Message, now: int) -> None:
         def receive(_: NodeSettings) -> None:
-            self._path.receive(message)
+            self.guidance.path.receive(message)
             self._update_road()  # Now if possible, as fitting a road would delay a tick.
 
         self._receive("path", message, now, receive)
+
+    def on_stop_at(self, message: Message, now: int) -> None:
+        self._receive("stop_at", message, now, lambda _: self.guidance.stops.receive_stop_at(message))
+
+    def on_stop_lines(self, message: Message, now: int) -> None:
+        self._receive("stop_lines", message, now, lambda _: self.guidance.stops.receive_stop_lines(message))
+
+    def on_route(self, route: PlannedRoute | None) -> None:
+        """Right after a tick, as a replay has it. None: a map is loaded, and has no route yet."""
+        self.guidance.follow(route)
+        self._hand_over_road()
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """All of them, or none and a ValueError that names the parameter."""
@@ -104,7 +100,7 @@ class Cycle:
 
     def newest_odometry(self) -> tuple[str, Motion] | None:
         """With the name of the map frame, which it is in."""
-        return (self._odometry.map_frame, self._odometry.history[-1]) if self._odometry.history else None
+        return (self.odometry.map_frame, self.odometry.history[-1]) if self.odometry.history else None
 
     def refuse_parameter(self, reason: str) -> None:
         """Show a refusal in the diagnostics."""
@@ -132,21 +128,25 @@ class Cycle:
         faults = [fault for fault in self._faults.current(now) if fault[1] not in reason]
         level = max([level, *(fault[0] for fault in faults)])
         message = "; ".join(filter(None, [reason, *(fault[1] for fault in faults)]))
+        news = level, message or "ok"
+        if self.routing_trouble:
+            level, message = max(level, Level.WARN), "; ".join(filter(None, [message, self.routing_trouble]))
         values = self._values(now, plan, message) | {"cycle_time_ms": (perf_counter() - started) * 1e3}
-        frames = self._odometry.map_frame or self._frames[0], self._odometry.child_frame or self._frames[1]
+        frames = self.odometry.map_frame or self._frames[0], self.odometry.child_frame or self._frames[1]
         self._frames = frames
+        settings, stop_at = self.configuration.node, self.guidance.stop_at
         return Tick(
-            now, plan, *frames, level, message or "ok", values, self.configuration.node, axle, self._ground
+            now, plan, *frames, level, message or "ok", values, settings, axle, self._ground, stop_at, news
         )
 
     def _plan(self, now: int) -> tuple[Plan | None, Level, str]:
-        settings, odometry, obstacles = self.configuration.node, self._odometry, self._obstacles
+        settings, odometry, obstacles = self.configuration.node, self.odometry, self._obstacles
         self._update_road()
         ego = None
         if odometry.age(now) <= settings.stale_after:
             motion = odometry.history[-1]
-            self._ground = Ground(motion.placement, settings.odometry_height, self._path.profile)
-            obstacles.place_newest(odometry, now, settings, self._path.profile)
+            self._ground = Ground(motion.placement, settings.odometry_height, self.guidance.profile)
+            obstacles.place_newest(odometry, now, settings, self.guidance.profile)
             ego = self._driver.ego(now, motion, settings.odometry_offset, settings.rear_axle_offset)
 
         lost = self._lost_inputs(now)
@@ -154,9 +154,9 @@ class Cycle:
             # The planner's tracks count detections, so each report is given once.
             table, age = obstacles.at(now) if obstacles.placed is not self._given else (None, 0.0)
             self._given = obstacles.placed
-            lane = None if settings.target_lane == NO_LANE else settings.target_lane
+            lane, stop_at = self.guidance.aim(ego, odometry, self.configuration)
             speed = self.configuration.planner.target_speed if self._aim is None else self._aim
-            plan = self._driver.drive(now, ego, table, speed, lane, age)
+            plan = self._driver.drive(now, ego, table, speed, lane, age, stop_at)
             return plan, LEVELS[plan.status], plan.reason
         just_restarted = now - self._restarted <= settings.stale_after * NANOSECONDS
         if (self._driver.last_plan and not just_restarted) or (ego and obstacles.flood):
@@ -167,7 +167,7 @@ class Cycle:
     def _lost_inputs(self, now: int) -> str:
         """Why there is nothing to plan on, if so."""
         settings, obstacles = self.configuration.node, self._obstacles
-        ages = {"odometry": self._odometry.age(now)}
+        ages = {"odometry": self.odometry.age(now)}
         # Without odometry no report can be placed, which is not the reports' fault.
         if not obstacles.flood and (ages["odometry"] <= settings.stale_after or not obstacles.is_waiting):
             ages["obstacles"] = obstacles.age(now)
@@ -176,8 +176,8 @@ class Cycle:
             for name, age in ages.items()
             if age > settings.stale_after
         ]
-        if settings.wait_for_path and self._path.points is None:
-            reasons.append("waiting for reference_path")
+        if topic := self.guidance.missing(settings, self._driver.last_plan is not None):
+            reasons.append(f"waiting for {topic}")
         return "; ".join(filter(None, [obstacles.flood, *reasons]))
 
     def _values(self, now: int, plan: Plan | None, reason: str) -> dict[str, Any]:
@@ -190,7 +190,7 @@ class Cycle:
                 "converged": 0 <= plan.residual <= self.configuration.planner.tolerance,
                 "solve_time_ms": plan.solve_time * 1e3,
             }
-        for name, age in ("odometry_age_s", self._odometry.age(now)), ("obstacles_age_s", obstacles.age(now)):
+        for name, age in ("odometry_age_s", self.odometry.age(now)), ("obstacles_age_s", obstacles.age(now)):
             values[name] = age if age < math.inf else "never"
         left_out = obstacles.placed.left_out if obstacles.placed else ""
         return values | {
@@ -198,6 +198,7 @@ class Cycle:
             "obstacles_notes": "; ".join(filter(None, [obstacles.notes, left_out])),
             "target_speed": repr(self.configuration.planner.target_speed),
             "target_lane": self.configuration.node.target_lane,
+            **self.guidance.distances(self.configuration.planner.vehicle_length / 2),
             "commands": self._commands,
             **self._received,
         }
@@ -207,28 +208,29 @@ class Cycle:
     ) -> None:
         now = self._watch_clock(now)
         try:
-            # A recorder sees messages in another order than the node. This tells a replay the node's.
-            self._received[f"{name}_stamp_ns"] = nanoseconds(message.header.stamp)
+            key, number_of = RECEIPTS[name]
+            self._received[key] = number_of(message)
             receive(self.configuration.node)
         except Exception as error:  # Whatever a message holds, the node lives on.
             level = Level.WARN if isinstance(error, OutOfOrder) else Level.ERROR
             self._faults.note(name, level, f"{name} refused: {error}", now)
 
     def _update_road(self) -> None:
-        if road := self._path.new_road(self._odometry, self.configuration.node):
-            self._driver.planner.set_road(road)
+        self.guidance.take_path(self.odometry, self.configuration.node)
+        self._hand_over_road()
+
+    def _hand_over_road(self) -> None:
+        if self.guidance.road is not self.road:
+            self._driver.planner.set_road(self.guidance.road)
 
     def _configure(self, new: Configuration) -> None:
-        old, road = self.configuration, self.road
-        if (new.node.lane_centers, new.node.lane_width) != (old.node.lane_centers, old.node.lane_width):
-            road = _road_for(self._path, new.node)
-            self._path.reconsider()
+        old = self.configuration
+        road = self.guidance.road_after(old.node, new.node)
         if new.planner.replace(target_speed=old.planner.target_speed) != old.planner:
             self._driver.reconfigure(road, new.planner)
             self._given = None  # The new planner has no tracks yet.
-        elif road is not self.road:
-            self._driver.planner.set_road(road)
-        self.configuration = new
+        self.guidance.road, self.configuration = road, new
+        self._hand_over_road()
 
     def _watch_clock(self, now: int) -> int:
         if self._clock is not None and now < self._clock:
@@ -244,12 +246,5 @@ class Cycle:
         return now
 
     def _forget_inputs(self) -> None:
-        self._odometry = OdometryInput(self.configuration.node.map_frame, self._faults, self._lookup)
+        self.odometry = OdometryInput(self.configuration.node.map_frame, self._faults, self._lookup)
         self._obstacles = ObstacleInput(self._faults)
-
-
-def _road_for(path: PathInput, settings: NodeSettings) -> Road:
-    try:
-        return make_road(path.points, settings)
-    except ValueError as error:
-        raise ValueError(f"lane_centers and lane_width give no usable road: {error}") from None

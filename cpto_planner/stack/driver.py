@@ -70,9 +70,11 @@ class Driver:
         speed: float,
         lane: int | None,
         age: float,
+        stop_at: float | None = None,
     ) -> Plan:
-        time = self._time(now)
-        return self._guarded(now, ego, lambda: self.planner.plan(time, ego, obstacles, speed, lane, age))
+        arguments = self._time(now), ego, obstacles, speed, lane, age
+        line = {} if stop_at is None else {"stop_at": stop_at}
+        return self._guarded(now, ego, lambda: self.planner.plan(*arguments, **line))
 
     def brake(self, now: int, ego: EgoState | None, reason: str) -> Plan:
         """Without `ego`, the car is taken to be where the last command put it."""

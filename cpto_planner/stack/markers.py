@@ -12,7 +12,6 @@ from cpto_planner.stack import palette
 from cpto_planner.stack.marker_drawing import (
     CUBE,
     CYLINDER,
-    LINE_LIST,
     LINE_STRIP,
     MARKER_ARRAY,
     SPHERE,
@@ -20,6 +19,7 @@ from cpto_planner.stack.marker_drawing import (
     rgba,
 )
 from cpto_planner.stack.messages import Message, MessageFactory
+from cpto_planner.stack.road_markers import draw_road, draw_stop_line, scale_of
 
 __all__ = ["LINE_STRIP", "MARKERS", "MARKER_ARRAY", "MAX_OBJECTS", "plan_markers", "world_markers"]
 
@@ -33,18 +33,20 @@ MAX_OBJECTS = 100  # Each costs about 0.1 ms, so a thousand would take the whole
 ROLE = OBJECT_FIELDS.index("role")
 
 # In metres beside a lane of full size. On a model's road they shrink with the lane.
-FULL_LANE = 3.0
 CAR_HEIGHT = 1.5
 TRACK_MARGIN = 0.2  # Keeps a tracked outline clear of the true box in it.
 TEXT_HEIGHT, TEXT_AHEAD, TEXT_ROW = 1.7, 25.0, 2.4
-ROAD_VIEW = np.arange(-40.0, 121.0, 5.0)  # Along the road, from the ego.
 
 
-def plan_markers(factory: MessageFactory, plan: Plan, road: Road, stamp: int, frame: str) -> Message:
-    drawing, scale = Drawing(factory, stamp, frame), _scale(road)
+def plan_markers(
+    factory: MessageFactory, plan: Plan, road: Road, stamp: int, frame: str, stop_at: float | None = None
+) -> Message:
+    drawing, scale = Drawing(factory, stamp, frame), scale_of(road)
     ego = plan.command.state(0)
     s, d = road.to_road(ego.x, ego.y)
-    _draw_lanes(drawing, road, road.lane_centers, s)
+    draw_road(drawing, road, s)
+    if stop_at is not None:
+        draw_stop_line(drawing, road, stop_at)
     shadows = plan.shadows[:MAX_OBJECTS]
     drawing.areas(
         "occluded", shadows[..., 0] + 1j * shadows[..., 1], 0.05 * scale, rgba(palette.OCCLUDED, 0.5)
@@ -66,8 +68,8 @@ def world_markers(
     closed_lanes: Sequence[float] = (),
     ghosts: FloatArray | None = None,
 ) -> Message:
-    drawing, height = Drawing(factory, stamp, frame), CAR_HEIGHT * _scale(road)
-    _draw_lanes(drawing, road, (*road.lane_centers, *closed_lanes), road.to_road(ego.x, ego.y)[0])
+    drawing, height = Drawing(factory, stamp, frame), CAR_HEIGHT * scale_of(road)
+    draw_road(drawing, road, road.to_road(ego.x, ego.y)[0], closed_lanes)
     drawing.solid("ego", CUBE, [ego.x, ego.y, ego.heading], [*footprint, height], rgba(palette.EGO))
     for name, table, colour in (
         ("objects", truth, rgba(palette.REAL)),
@@ -77,20 +79,6 @@ def world_markers(
         for x, y, heading, length, width in nearest[:, [X, Y, HEADING, LENGTH, WIDTH]].tolist():
             drawing.solid(name, CUBE, [x, y, heading], [length, width, height], colour)
     return drawing.message()
-
-
-def _scale(road: Road) -> float:
-    return min(road.lane_width / FULL_LANE, 1.0)
-
-
-def _draw_lanes(drawing: Drawing, road: Road, centres: Sequence[float], s: float) -> None:
-    scale = _scale(road)
-    along = s + scale * ROAD_VIEW
-    along = along[[0, -1]] if road.points is None else np.clip(along, 0.0, road.length)
-    edges = sorted({round(centre + side * road.lane_width / 2, 3) for centre in centres for side in (-1, 1)})
-    ends = np.repeat(along, 2)[1:-1]
-    x, y, _ = road.to_map(np.tile(ends, len(edges)), np.repeat(edges, len(ends)))
-    drawing.line("road", x + 1j * y, 0.0, 0.15 * scale, rgba(palette.MARKING), LINE_LIST)
 
 
 def _draw_tracks(drawing: Drawing, objects: FloatArray, ego: EgoState, scale: float) -> None:

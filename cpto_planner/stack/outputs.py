@@ -1,7 +1,7 @@
 """The planner node's topics, and the messages that a tick becomes."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from cpto_planner import __version__
@@ -10,13 +10,18 @@ from cpto_planner.stack.autoware_trajectory import autoware_trajectory_message
 from cpto_planner.stack.carla import carla_message
 from cpto_planner.stack.cycle import Cycle, Tick
 from cpto_planner.stack.messages import Message, MessageFactory, make_header
-from cpto_planner.stack.settings import OBSTACLE_TYPES, NodeSettings
+from cpto_planner.stack.road_settings import for_json
+from cpto_planner.stack.settings import FORMAT_VERSION, OBSTACLE_TYPES, NodeSettings
 from cpto_planner.stack.trajectories import path_message, trajectory_message, twist_message
 
 ODOMETRY, OBSTACLES, REFERENCE_PATH = "odom", "obstacles", "reference_path"
+STOP_AT, STOP_LINES, GOAL_POSE = "stop_at", "stop_lines", "goal_pose"
 TRAJECTORY, CMD_VEL, PATH = "~/trajectory", "cmd_vel", "~/path"
 AUTOWARE_TRAJECTORY, ACKERMANN = "~/autoware_trajectory", "ackermann_cmd"
 DIAGNOSTICS, CONFIGURATION = "/diagnostics", "~/configuration"
+ROUTE, ROUTE_RECORD = "~/route", "~/route_record"
+NAMED_IN_CONFIGURATION = STOP_AT, STOP_LINES, ROUTE_RECORD
+LATCHED_OUTPUTS = CONFIGURATION, ROUTE, ROUTE_RECORD
 
 TWIST, TWIST_STAMPED = "geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"
 ACKERMANN_TYPES = {
@@ -31,7 +36,6 @@ REMEDIES = {
 }
 
 NODE_NAME = "cpto_planner"
-FORMAT_VERSION = 1  # Of the text on `~/configuration`, and so of a bag that holds it.
 
 
 def input_types(settings: NodeSettings) -> dict[str, str]:
@@ -39,11 +43,21 @@ def input_types(settings: NodeSettings) -> dict[str, str]:
         ODOMETRY: "nav_msgs/msg/Odometry",
         OBSTACLES: OBSTACLE_TYPES[settings.obstacles_type],
         REFERENCE_PATH: "nav_msgs/msg/Path",
+        STOP_AT: "std_msgs/msg/Float64",
+        STOP_LINES: "geometry_msgs/msg/PoseArray",
+        GOAL_POSE: "geometry_msgs/msg/PoseStamped",
     }
 
 
 def input_handlers(cycle: Cycle) -> dict[str, Callable[[Message, int], None]]:
-    return {ODOMETRY: cycle.on_odometry, OBSTACLES: cycle.on_obstacles, REFERENCE_PATH: cycle.on_path}
+    """A goal is not the cycle's: it gets the route."""
+    return {
+        ODOMETRY: cycle.on_odometry,
+        OBSTACLES: cycle.on_obstacles,
+        REFERENCE_PATH: cycle.on_path,
+        STOP_AT: cycle.on_stop_at,
+        STOP_LINES: cycle.on_stop_lines,
+    }
 
 
 def output_types(settings: NodeSettings) -> dict[str, str]:
@@ -53,6 +67,8 @@ def output_types(settings: NodeSettings) -> dict[str, str]:
         PATH: "nav_msgs/msg/Path",
         DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
         CONFIGURATION: "std_msgs/msg/String",
+        ROUTE: "nav_msgs/msg/Path",
+        ROUTE_RECORD: "std_msgs/msg/String",
     }
     if settings.publish_autoware:
         types[AUTOWARE_TRAJECTORY] = "autoware_planning_msgs/msg/Trajectory"
@@ -114,12 +130,18 @@ def diagnostics_message(factory: MessageFactory, tick: Tick, name: str = NODE_NA
     )
 
 
-def configuration_message(factory: MessageFactory, cycle: Cycle) -> Message:
-    """Every parameter, for a later replay. To be published latched, at start and after each change."""
+def configuration_message(
+    factory: MessageFactory, cycle: Cycle, topics: Mapping[str, str] | None = None
+) -> Message:
+    """Every parameter, for a later replay. To be published latched, at start and after each change.
+
+    `topics` are the names of those that a replay could not tell by their type, after remapping.
+    """
     content = {
         "format_version": FORMAT_VERSION,
         "cpto_planner": __version__,
         "after_tick_ns": cycle.last_tick,
-        "parameters": cycle.configuration.values(),
+        "parameters": for_json(cycle.configuration.values()),
+        "topics": dict(topics or {}),
     }
     return factory.constructor("std_msgs/msg/String")(data=json.dumps(content))

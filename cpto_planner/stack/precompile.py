@@ -6,18 +6,15 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 from numba.core import event
 
 from cpto_planner.model.code_cache import LOG, cache_is_writable
 from cpto_planner.model.compile_ahead import end_with_parent
+from cpto_planner.stack.children import python_command
 from cpto_planner.stack.cycle import Cycle
 from cpto_planner.stack.frames import TransformLookup
 from cpto_planner.stack.settings import Configuration
-
-# The child must load this very copy of the package, whatever the working directory holds.
-_CHILD = f"import sys; sys.path[0] = sys.argv[1]; from {__name__} import serve; serve()"
 
 
 class _NotCached(BaseException):
@@ -65,10 +62,9 @@ def serve() -> None:
 
 def _compile_in_child(configuration: Configuration) -> None:
     """If the child fails, the caller compiles after all, and meets the same error."""
-    command = [sys.executable, "-c", _CHILD, str(Path(__file__).parents[2])]
     with (
         suppress(OSError),
-        subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL) as child,
+        subprocess.Popen(python_command(__name__), stdin=subprocess.PIPE, stderr=subprocess.DEVNULL) as child,
     ):
         assert child.stdin
         child.stdin.write(pickle.dumps(configuration))

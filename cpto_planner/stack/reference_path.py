@@ -1,5 +1,8 @@
 """The `reference_path` input: turns paths into roads, and keeps the old road when a path is unusable."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from cpto_planner.model.road import Road
@@ -9,16 +12,19 @@ from cpto_planner.stack.ground import height_profile
 from cpto_planner.stack.health import Faults, Level
 from cpto_planner.stack.messages import NANOSECONDS, Message, frame_name, nanoseconds
 from cpto_planner.stack.odometry_input import OdometryInput
+from cpto_planner.stack.road_settings import road_keywords
 from cpto_planner.stack.settings import NodeSettings
 from cpto_planner.stack.trajectories import read_path
 
 SUBJECT = "reference_path"
 
 
-def make_road(points: FloatArray | None, settings: NodeSettings) -> Road:
+def make_road(points: FloatArray | None, values: NodeSettings | Mapping[str, Any]) -> Road:
+    """Without `points` it runs along +x, and is no circuit."""
+    values = values if isinstance(values, Mapping) else vars(values)
     if points is None:
-        return Road.straight(settings.lane_centers, settings.lane_width)
-    return Road.along(points, settings.lane_centers, settings.lane_width)
+        return Road.straight(**road_keywords(values))
+    return Road.along(points, closed=values["closed"], **road_keywords(values))
 
 
 class PathInput:
@@ -42,7 +48,7 @@ class PathInput:
         """The road of a path that has arrived, unless it is unchanged, unusable or cannot be placed yet."""
         if self._waiting:
             try:
-                points = _in_map(*self._waiting, odometry, settings)
+                points = points_in_map(*self._waiting, odometry, settings)
             except FrameError as error:
                 self._faults.note(SUBJECT, Level.ERROR, f"reference_path refused: {error}")
                 return None
@@ -57,6 +63,12 @@ class PathInput:
         if self._is_judged:
             return None
         return self._fit(settings)
+
+    def set_aside(self) -> None:
+        """For a route. The last path, sent again, does not take the road back, but another does."""
+        self.points = self._waiting = None
+        self._is_judged, self._refusal = True, ""
+        self._faults.clear(SUBJECT)
 
     def reconsider(self) -> None:
         """Other lanes may fit a path that the old ones did not."""
@@ -81,7 +93,7 @@ class PathInput:
             self._faults.clear(SUBJECT)
 
 
-def _in_map(
+def points_in_map(
     stamp: int, frame: str, points: FloatArray, odometry: OdometryInput, settings: NodeSettings
 ) -> FloatArray | None:
     """Rows of x, y and z. None while there is no odometry to say which frames are which."""

@@ -1,22 +1,20 @@
 """The planner node's parameters: its own, and the planner's, under one flat set of names."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
 from cpto_planner.model.config import PlannerConfig
-from cpto_planner.model.parameters import (
-    Parameter,
-    check_parameters,
-    parameter,
-    parameters_of,
-    refuse_unknown,
-)
+from cpto_planner.model.parameters import Parameter, parameter, parameters_of, refuse_unknown
 from cpto_planner.model.presets import PRESETS
 from cpto_planner.stack.object_messages import OBJECT_MESSAGES
+from cpto_planner.stack.road_settings import COLUMNS, Liftable, Rows
 
 OBSTACLE_TYPES = {name: kind.type_name for name, kind in OBJECT_MESSAGES.items()}
+FORMAT_VERSION = 1  # Of the texts on `~/configuration` and `~/route_record`, and so of a bag.
 NO_LANE = -1
 ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")  # Prefixes.
 
@@ -35,6 +33,13 @@ class NodeSettings:
         (-3.75, 0.0, 3.75), "Offsets to the left of the reference line, rightmost lane first.", "m", -100, 100
     )
     lane_width: float = parameter(3.75, "Width of each lane.", "m", 0.3, 20)
+    lane_spans: tuple[float, ...] = parameter((), "Repeats lane, from, to: where such a lane exists.")
+    oncoming_lanes: tuple[int, ...] = parameter((), "Lanes whose traffic comes towards the ego.")
+    speed_limits: tuple[float, ...] = parameter((), "Repeats s, speed: each holds from its s on.")
+    lane_widths: tuple[float, ...] = parameter((), "Repeats lane, s, width. Lane -1 is all others.")
+    closed: bool = parameter(False, "The `reference_path` is a circuit.")
+    stop_at: float = parameter(math.inf, "The s of a stop line, for the nose.", "m")
+    map_file: str = parameter("", "Lanelet2 or CommonRoad map, for `goal_pose`.")
     target_lane: int = parameter(NO_LANE, "Lane to reach, 0 being the rightmost; -1 for any.", "", -1, 99)
     wait_for_path: bool = parameter(False, "Drive nothing before a `reference_path`, instead of along +x.")
 
@@ -75,7 +80,8 @@ class NodeSettings:
     correct_steering: bool = parameter(True, "With a rear axle: those two also steer back to the plan.")
 
     def __post_init__(self) -> None:
-        check_parameters(self)
+        for name, declared in _own_parameters().items():
+            object.__setattr__(self, name, declared.checked(getattr(self, name)))
         if any(right >= left for right, left in pairwise(self.lane_centers)):
             raise ValueError(f"lane_centers must rise from right to left, not {list(self.lane_centers)}")
         if self.target_lane >= len(self.lane_centers):
@@ -90,9 +96,15 @@ class NodeSettings:
         return max(self.rear_axle_offset + self.odometry_offset, 0.0)
 
 
+@cache
+def _own_parameters() -> dict[str, Parameter]:
+    kinds: dict[str, type[Parameter]] = {"stop_at": Liftable, **dict.fromkeys(COLUMNS, Rows)}
+    return {name: kinds.get(name, Parameter)(**vars(p)) for name, p in parameters_of(NodeSettings).items()}
+
+
 def node_parameters() -> dict[str, Parameter]:
     """The declaration of every parameter of the planner node."""
-    return parameters_of(NodeSettings) | parameters_of(PlannerConfig)
+    return _own_parameters() | parameters_of(PlannerConfig)
 
 
 @dataclass(frozen=True)
@@ -112,12 +124,12 @@ class Configuration:
         return cls(node, PlannerConfig.preset(node.preset, **overrides))
 
     def values(self) -> dict[str, Any]:
-        return asdict(self.node) | asdict(self.planner)
+        return vars(self.node) | asdict(self.planner)
 
     def changed(self, changes: Mapping[str, Any]) -> "Configuration":
         """The configuration after a change while running."""
         before = self.values()
-        result = self.from_values(asdict(self.node) | self.planner.chosen() | dict(changes))
+        result = self.from_values(vars(self.node) | self.planner.chosen() | dict(changes))
         for name, value in result.values().items():
             if name in FIXED_AT_START and value != before[name]:
                 raise ValueError(f"{name} can only be set at start")

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from cycle_rig import circle
 from made_plans import SHADOW, forked_plan
 
 from cpto_planner import EgoState, Obstacle, PlanStatus, Road
@@ -129,3 +130,27 @@ def test_lane_lines_follow_a_bend(factory):
     (lines,) = (marker for marker in markers if marker.ns == "road")
     offsets = {round(250 - np.hypot(point.x, point.y - 250)) for point in lines.points}
     assert offsets == {-6, -2, 2, 6}
+
+
+def test_a_lane_is_drawn_where_it_exists_and_as_wide_as_it_is(factory):
+    widths = {1: [(0.0, 4.0), (100.0, 3.0)]}
+    road = Road.straight((-4.0, 0.0), 4.0, lane_spans={0: (-100.0, 62.0)}, lane_widths=widths)
+    ends = places(*named(drawn(factory, forked_plan(), road), "road"))
+    assert ends[ends.imag < -3].real.max() == 62.0
+    assert sorted(set(ends[ends.real == 100.0].imag)) == [-1.5, 1.5]
+    across = [pair for pair in ends.reshape(-1, 2).tolist() if pair[0].real == pair[1].real]
+    assert across == [[pytest.approx(62 - 5.69j), pytest.approx(62 - 1.69j)]]
+
+
+def test_an_oncoming_lane_and_the_stop_line_are_drawn_only_if_there_are_any(factory):
+    assert not named(drawn(factory, forked_plan()), "oncoming", "stop_line")
+    road = Road.straight((0.0, 4.0), 4.0, oncoming_lanes=[1])
+    markers = plan_markers(factory, forked_plan(), road, 0, "map", stop_at=70.0).markers
+    assert set(places(*named(markers, "oncoming")).imag) == {2.0, 6.0}
+    assert places(*named(markers, "stop_line")).tolist() == [70 - 2j, 70 + 6j]
+
+
+def test_a_circuit_is_drawn_across_its_seam(factory):
+    road = Road.along(circle(100.0), (0.0,), 4.0, closed=True)
+    ends = places(*named(drawn(factory, forked_plan(), road), "road"))
+    assert ends.real.min() < -30 and ends.real.max() > 80
