@@ -89,7 +89,7 @@ class Rig:
         self.commands, self.calls = [], []
         self.planner = self.cycle._driver.planner
         plan = self.planner.plan
-        self.planner.plan = lambda *given, **named: self.calls.append(given) or plan(*given, **named)
+        self.planner.plan = lambda *arguments: self.calls.append(arguments) or plan(*arguments)
 
     @property
     def planned_ego(self):

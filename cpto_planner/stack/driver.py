@@ -72,9 +72,8 @@ class Driver:
         age: float,
         stop_at: float | None = None,
     ) -> Plan:
-        arguments = self._time(now), ego, obstacles, speed, lane, age
-        line = {} if stop_at is None else {"stop_at": stop_at}
-        return self._guarded(now, ego, lambda: self.planner.plan(*arguments, **line))
+        arguments = self._time(now), ego, obstacles, speed, lane, age, stop_at
+        return self._guarded(now, ego, lambda: self.planner.plan(*arguments))
 
     def brake(self, now: int, ego: EgoState | None, reason: str) -> Plan:
         """Without `ego`, the car is taken to be where the last command put it."""

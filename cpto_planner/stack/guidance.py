@@ -84,8 +84,8 @@ class Guidance:
         """For the diagnostics: from the nose to the stop line, and from the centre to the goal."""
         now = self._progress
         values: dict[str, float | str] = {"stop_line_m": "none", "goal_m": "none"}
-        if now and self.stop_at is not None:
-            values["stop_line_m"] = now.distance_to(self.stop_at, half_length) - half_length
+        if self.stop_at is not None:
+            values["stop_line_m"] = self.stops.distance - half_length
         if now and self.route and now.road is self.road:
             values["goal_m"] = self.route.goal_s - now.s
         return values

@@ -12,6 +12,7 @@ import numpy as np
 
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
+from cpto_planner.planning.stop_line import SAME_LINE
 from cpto_planner.stack.frames import FrameError
 from cpto_planner.stack.health import Faults, Level
 from cpto_planner.stack.messages import Message, frame_name, nanoseconds
@@ -49,9 +50,12 @@ class Progress(NamedTuple):
     x: float
     y: float
 
-    def distance_to(self, s: float, behind: float) -> float:
-        """On a circuit, what is more than `behind` behind is ahead."""
-        return (s - self.s + behind) % self.road.length - behind if self.road.closed else s - self.s
+    def moved(self, x: float, y: float) -> "Progress":
+        """On the same road, with no jump at a circuit's seam."""
+        return Progress(self.road, self.s + self.wrapped(self.road.to_road(x, y, self.s)[0] - self.s), x, y)
+
+    def wrapped(self, distance: float) -> float:
+        return math.remainder(distance, self.road.length) if self.road.closed else distance
 
 
 class PinnedLine:
@@ -67,7 +71,7 @@ class PinnedLine:
         if given != self._given or given == math.inf or before.road.points is None:
             self._given, self.s, self._place, self.is_on_road = given, given, None, True
         elif now.road.line is not before.road.line:
-            self.s += now.s - before.road.to_road(now.x, now.y, before.s)[0]
+            self.s += now.s - before.moved(now.x, now.y).s
             if self._place:
                 self.s, self.is_on_road = locate(now.road, *self._place, self.s)
         # Beyond the path's end it has no place yet, and keeps its distance from the car.
@@ -78,6 +82,7 @@ class PinnedLine:
 
 class StopLines:
     def __init__(self, faults: Faults) -> None:
+        self.distance = math.inf  # From the ego's centre to the line that counts.
         self._faults = faults
         self._sent = math.inf
         self._by_parameter, self._by_topic = PinnedLine(), PinnedLine()
@@ -103,7 +108,7 @@ class StopLines:
     def nearest(
         self, before: Progress, now: Progress, odometry: OdometryInput, settings: NodeSettings, tail: float
     ) -> float | None:
-        """Its s. A line no longer counts once the tail, which is `tail` behind the centre, is over it."""
+        """Its s. `tail` is from the ego's centre to its rear."""
         self._place(odometry, settings)
         if self._located is None or now.road is not before.road:
             self._located = [locate(now.road, x, y, now.s) for x, y, _ in self._places]
@@ -114,8 +119,20 @@ class StopLines:
             self._faults.note("stop line", Level.WARN, f"stop lines beside the road are ignored: {astray}")
         else:
             self._faults.clear("stop line")
-        ahead = [(now.distance_to(s, tail), s) for s, is_on_road in lines if is_on_road and s < math.inf]
-        return min((line for line in ahead if line[0] >= -tail), default=(0.0, None))[1]
+        usable = [s for s, is_on_road in lines if is_on_road and s < math.inf]
+        if usable and self.distance < math.inf:
+            self.distance -= before.moved(now.x, now.y).s - before.s
+        distances = [(self._distance_to(s, now, tail), s) for s in usable]
+        self.distance, s = min(distances, default=(math.inf, math.inf))
+        return s if self.distance < math.inf else None
+
+    def _distance_to(self, s: float, now: Progress, tail: float) -> float:
+        """As in the planner, a line that is overshot still holds, and one that was never ahead does not."""
+        if self.distance < math.inf and abs(error := now.wrapped(s - now.s - self.distance)) < SAME_LINE:
+            return self.distance + error
+        if now.road.closed:
+            return (s - now.s + tail) % now.road.length - tail
+        return s - now.s if s - now.s > -tail else math.inf
 
     def _place(self, odometry: OdometryInput, settings: NodeSettings) -> None:
         try:

@@ -177,12 +177,11 @@ def test_a_path_in_the_child_frame_from_long_ago_is_refused():
     assert "no odometry from the time of its stamp" in rig.step().message and rig.cycle.road.points is None
 
 
-def test_a_path_too_tight_for_the_lanes_is_taken_once_the_lanes_are_narrower():
-    angle = np.linspace(0, 2.5, 60)
-    rig = Rig(EgoState(0.0, 0.0), lane_centers=[0.0, 30.0])
-    rig.send_path(20 * np.column_stack([np.sin(angle), 1 - np.cos(angle)]))
-    assert "tighter than" in rig.step().message
-    rig.cycle.set_parameters(ONE_LANE)
+def test_a_path_that_is_no_circuit_is_taken_once_the_road_need_not_be_one():
+    rig = Rig(EgoState(0.0, 0.0), closed=True, **ONE_LANE)
+    rig.send_path(STRAIGHT)
+    assert "it is to be closed" in rig.step().message
+    rig.cycle.set_parameters({"closed": False})
     assert "refused" not in rig.step().message and rig.cycle.road.points is not None
 
 

@@ -67,5 +67,5 @@ def test_a_late_report_without_velocities_is_given_with_its_age():
     for step in range(30):
         seen_at = 50.0 + 10.0 * (0.1 * step - 0.3)
         tick = rig.step(obstacles=detections(rig.now - ns(0.3), [detection(seen_at, 0.0)]))
-    assert (rig.planned_objects[0, X], rig.calls[-1][-1]) == pytest.approx((seen_at, 0.3))
+    assert (rig.planned_objects[0, X], rig.calls[-1][5]) == pytest.approx((seen_at, 0.3))
     assert tick.plan.objects[0, 0] == pytest.approx(seen_at + 3.0, abs=0.5)

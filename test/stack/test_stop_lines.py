@@ -36,6 +36,13 @@ def test_the_car_stops_at_the_line_and_drives_on_when_it_is_lifted(source):
     assert rig.run(5).values["stop_line_m"] == "none" and nose(rig) > 105
 
 
+def test_a_line_that_comes_too_late_holds_the_car_beyond_it():
+    rig = Rig(**ONE_LANE)
+    rig.send_stop_lines([(8.0, 0.0), (300.0, 0.0)])
+    tick = rig.run(8)
+    assert rig.ego.speed < 0.05 and tick.stop_at == 8 and tick.values["stop_line_m"] < -5
+
+
 def test_the_nearest_line_counts_and_no_source_lifts_another():
     rig = Rig(stop_at=300.0)
     rig.send_stop_at(200.0)
