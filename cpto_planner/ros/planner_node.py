@@ -61,11 +61,8 @@ class PlannerNode(BaseNode):
         self._obstacles = StreamSubscription(self, *self._input(outputs.OBSTACLES))
         for topic in outputs.REFERENCE_PATH, outputs.STOP_AT, outputs.STOP_LINES:
             subscribe_every_way(self, *self._input(topic))
-        log, goal_class = self.get_logger(), self._input_classes[outputs.GOAL_POSE]
-        # rclpy allows one severity for each place that logs.
-        self._navigator = Navigator(
-            self._cycle, self.factory, lambda text: log.info(text), lambda text: log.warning(text)
-        )
+        self._navigator = Navigator(self._cycle, self.factory, self._inform, self._warn)
+        goal_class = self._input_classes[outputs.GOAL_POSE]
         subscribe_every_way(self, goal_class, outputs.GOAL_POSE, self._navigator.on_goal, SAME_GOAL)
         self._publish_configuration()
         period = self._cycle.configuration.planner.dt
@@ -151,6 +148,13 @@ class PlannerNode(BaseNode):
                 self.get_logger().info("Driving.")
             else:
                 self.get_logger().warning(message)
+
+    # rclpy allows one severity for each line of source that logs.
+    def _inform(self, text: str) -> None:
+        self.get_logger().info(text)
+
+    def _warn(self, text: str) -> None:
+        self.get_logger().warning(text)
 
     def _now(self) -> int:
         return int(self.get_clock().now().nanoseconds)

@@ -10,7 +10,7 @@ from cpto_planner.stack.frames import LATEST, FrameError, Placement
 from cpto_planner.stack.messages import NANOSECONDS, Message, MessageFactory, frame_name, heading_of
 from cpto_planner.stack.outputs import ROUTE, ROUTE_RECORD
 from cpto_planner.stack.route import PlannedRoute, record_message, route_message
-from cpto_planner.stack.router import Answer, Pose, Question, Router
+from cpto_planner.stack.router import Answer, MapSource, Pose, Question, Router
 from cpto_planner.stack.stop_lines import locate
 
 FRAME_PATIENCE = 3 * NANOSECONDS  # tf2 begins to listen only at the first question.
@@ -22,7 +22,7 @@ Log = Callable[[str], object]
 class Navigator:
     def __init__(self, cycle: Cycle, factory: MessageFactory, inform: Log, warn: Log) -> None:
         self._cycle, self._factory, self._inform, self._warn = cycle, factory, inform, warn
-        self._map_file = ""
+        self._source = MapSource()
         self._router: Router | None = None
         self._is_loaded = False
         self._message: Message | None = None  # A goal that is not yet placed in the map.
@@ -43,8 +43,9 @@ class Navigator:
 
     def step(self, now: int) -> Iterator[tuple[str, Message]]:
         """Topics and messages. Call it just after a command, when the next one is furthest away."""
-        if self._cycle.configuration.node.map_file != self._map_file:
-            self._map_file = self._cycle.configuration.node.map_file
+        settings = self._cycle.configuration.node
+        if (source := MapSource(settings.map_file, settings.map_origin)) != self._source:
+            self._source = source
             self._load()
         if self._unshown:  # A cycle after its road, so that the two share no period.
             route, self._unshown = self._unshown, None
@@ -59,9 +60,9 @@ class Navigator:
     def _load(self) -> None:
         self.close()
         self._cycle.routing_trouble = ""
-        if self._map_file:
-            self._inform(f"Loading {self._map_file}.")
-            self._router = Router(self._map_file)
+        if self._source.file:
+            self._inform(f"Loading {self._source.file}.")
+            self._router = Router(self._source)
         else:
             self._wanted = None
 
@@ -85,7 +86,7 @@ class Navigator:
             self._load()
 
     def _placed(self, message: Message) -> Pose:
-        if not self._map_file:
+        if not self._source.file:
             raise ValueError("no map_file is set")
         position, heading = message.pose.position, heading_of(message.pose.orientation)
         if not math.isfinite(position.x + position.y):

@@ -16,6 +16,7 @@ COLUMNS = {
     "lane_widths": ("lane", "s", "width"),
 }
 ROAD_PARAMETERS = ("lane_centers", "lane_width", *COLUMNS, "closed")
+LISTS = COLUMNS | {"map_origin": ("latitude", "longitude")}
 
 
 class Rows(Parameter):
@@ -23,10 +24,10 @@ class Rows(Parameter):
 
     @property
     def is_whole(self) -> bool:
-        return COLUMNS[self.name] == ("lane",)
+        return LISTS[self.name] == ("lane",)
 
     def checked(self, value: Any) -> tuple[float, ...]:
-        columns = COLUMNS[self.name]
+        columns = LISTS[self.name]
         value = () if value is None else value  # ROS reads `[]` as no value.
         if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
             raise ValueError(f"{self.name} must be a list of numbers, not {value!r:.60}")

@@ -2,11 +2,11 @@
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
 from contextlib import suppress
-from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any, NamedTuple
 
@@ -16,6 +16,11 @@ from cpto_planner.stack.route import PlannedRoute
 Pose = tuple[float, float, float]  # x, y and heading
 PROTOCOL = 5  # Keeps arrays read-only, as the compiled code was built for.
 NICENESS = 19  # Where cores are few, commands go first.
+
+
+class MapSource(NamedTuple):
+    file: str = ""
+    origin: tuple[float, ...] = ()
 
 
 class Question(NamedTuple):
@@ -35,12 +40,12 @@ class Answer(NamedTuple):
 class Router:
     """One map. No method waits. The first answer is for the map, and then comes one for each question."""
 
-    def __init__(self, map_file: str) -> None:
+    def __init__(self, source: MapSource) -> None:
         self._questions: SimpleQueue[Question | None] = SimpleQueue()
         self._answers: SimpleQueue[Answer] = SimpleQueue()
         self._child: subprocess.Popen[bytes] | None = None
         self._is_closed = False
-        threading.Thread(target=self._converse, args=(map_file,), daemon=True).start()
+        threading.Thread(target=self._converse, args=(source,), daemon=True).start()
 
     def ask(self, question: Question) -> None:
         self._questions.put(question)
@@ -55,10 +60,10 @@ class Router:
         self._is_closed = True
         self._questions.put(None)
         if self._child:
-            self._child.kill()
+            self._child.terminate()
 
-    def _converse(self, map_file: str) -> None:
-        question: str | Question | None = map_file
+    def _converse(self, source: MapSource) -> None:
+        question: MapSource | Question | None = source
         try:
             with subprocess.Popen(
                 python_command(__name__),
@@ -75,7 +80,7 @@ class Router:
                     question = None if answer.is_last else self._questions.get()
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             cause = f"exit code {self._child.returncode}" if self._child else error
-            self._answers.put(Answer(failure=f"the process for {map_file} ended ({cause})", is_last=True))
+            self._answers.put(Answer(failure=f"the process for {source.file} ended ({cause})", is_last=True))
 
 
 def serve() -> None:
@@ -84,11 +89,12 @@ def serve() -> None:
     os.dup2(2, 1)  # The libraries print.
     with suppress(OSError):
         os.nice(NICENESS)
-    map_file = pickle.load(sys.stdin.buffer)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that scratch files are removed.
+    source = pickle.load(sys.stdin.buffer)
     try:
         from cpto_planner.maps import load_map
 
-        road_map = load_map(Path(map_file).expanduser())
+        road_map = load_map(source.file, source.origin or None)
     except Exception as error:
         _send(Answer(failure=_one_line(error), is_last=True), answers)
         return

@@ -11,7 +11,7 @@ from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.parameters import Parameter, parameter, parameters_of, refuse_unknown
 from cpto_planner.model.presets import PRESETS
 from cpto_planner.stack.object_messages import OBJECT_MESSAGES
-from cpto_planner.stack.road_settings import COLUMNS, Liftable, Rows
+from cpto_planner.stack.road_settings import LISTS, Liftable, Rows
 
 OBSTACLE_TYPES = {name: kind.type_name for name, kind in OBJECT_MESSAGES.items()}
 FORMAT_VERSION = 1  # Of the texts on `~/configuration` and `~/route_record`, and so of a bag.
@@ -40,6 +40,7 @@ class NodeSettings:
     closed: bool = parameter(False, "The `reference_path` is a circuit.")
     stop_at: float = parameter(math.inf, "The s of a stop line, for the nose.", "m")
     map_file: str = parameter("", "Lanelet2 or CommonRoad map, for `goal_pose`.")
+    map_origin: tuple[float, ...] = parameter((), "Latitude and longitude of a Lanelet2 map's (0, 0).")
     target_lane: int = parameter(NO_LANE, "Lane to reach, 0 being the rightmost; -1 for any.", "", -1, 99)
     wait_for_path: bool = parameter(False, "Drive nothing before a `reference_path`, instead of along +x.")
 
@@ -84,6 +85,8 @@ class NodeSettings:
             object.__setattr__(self, name, declared.checked(getattr(self, name)))
         if any(right >= left for right, left in pairwise(self.lane_centers)):
             raise ValueError(f"lane_centers must rise from right to left, not {list(self.lane_centers)}")
+        if len(self.map_origin) > 2:
+            raise ValueError(f"map_origin must be one latitude and longitude, not {list(self.map_origin)}")
         if self.target_lane >= len(self.lane_centers):
             raise ValueError(
                 f"target_lane must be below the number of lanes ({len(self.lane_centers)}), "
@@ -98,7 +101,7 @@ class NodeSettings:
 
 @cache
 def _own_parameters() -> dict[str, Parameter]:
-    kinds: dict[str, type[Parameter]] = {"stop_at": Liftable, **dict.fromkeys(COLUMNS, Rows)}
+    kinds: dict[str, type[Parameter]] = {"stop_at": Liftable, **dict.fromkeys(LISTS, Rows)}
     return {name: kinds.get(name, Parameter)(**vars(p)) for name, p in parameters_of(NodeSettings).items()}
 
 
