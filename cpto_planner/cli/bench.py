@@ -32,10 +32,11 @@ SECTIONS = {
     "vector": Section("assembly:vector_instructions", "Instructions of the kernel", is_quick=False),
     "memory": Section("cycle:ever_new_ids", "Memory over many cycles with ever-new ids", is_quick=False),
     "ngsim": Section("loading:ngsim_loading", "Loading a generated NGSIM file", is_quick=False),
+    "routing": Section("routing:while_routing", "Commands beside a map", False, "lanelet2", one_core=False),
     "cold-start": Section("cold_start:first_start", "The first start", is_quick=False, one_core=False),
     "node": Section("node:live_node", "The live node", is_quick=False, needs="rclpy", one_core=False),
 }
-_EXTRAS = {"casadi": "bench", "rclpy": "ros"}
+_EXTRAS = {"casadi": "bench", "rclpy": "ros", "lanelet2": "lanelet2"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

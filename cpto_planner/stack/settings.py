@@ -27,46 +27,42 @@ FIXED_AT_START = frozenset(
 
 @dataclass(frozen=True, kw_only=True)
 class NodeSettings:
-    preset: str = parameter("default", "The values that other parameters override.", choices=tuple(PRESETS))
+    preset: str = parameter("default", "What other parameters override.", choices=tuple(PRESETS))
 
     lane_centers: tuple[float, ...] = parameter(
-        (-3.75, 0.0, 3.75), "Offsets to the left of the reference line, rightmost lane first.", "m", -100, 100
+        (-3.75, 0.0, 3.75), "Offsets left of the reference line, rightmost first.", "m", -100, 100
     )
     lane_width: float = parameter(3.75, "Width of each lane.", "m", 0.3, 20)
-    lane_spans: tuple[float, ...] = parameter((), "Repeats lane, from, to: where such a lane exists.")
-    oncoming_lanes: tuple[int, ...] = parameter((), "Lanes whose traffic comes towards the ego.")
+    lane_spans: tuple[float, ...] = parameter((), "Repeats lane, from, to: where it exists.")
+    oncoming_lanes: tuple[int, ...] = parameter((), "Lanes of oncoming traffic.")
     speed_limits: tuple[float, ...] = parameter((), "Repeats s, speed: each holds from its s on.")
     lane_widths: tuple[float, ...] = parameter((), "Repeats lane, s, width. Lane -1 is all others.")
     closed: bool = parameter(False, "The `reference_path` is a circuit.")
     stop_at: float = parameter(math.inf, "The s of a stop line, for the nose.", "m")
     map_file: str = parameter("", "Lanelet2 or CommonRoad map, for `goal_pose`.")
-    map_origin: tuple[float, ...] = parameter((), "Latitude and longitude of a Lanelet2 map's (0, 0).")
-    target_lane: int = parameter(NO_LANE, "Lane to reach, 0 being the rightmost; -1 for any.", "", -1, 99)
+    map_origin: tuple[float, ...] = parameter((), "Latitude and longitude of Lanelet2's origin.")
+    target_lane: int = parameter(NO_LANE, "Lane to reach; 0 is rightmost, -1 any.", "", -1, 99)
     wait_for_path: bool = parameter(False, "Drive nothing before a `reference_path`, instead of along +x.")
 
-    map_frame: str = parameter("", "Frame of the road and of all outputs. Empty: that of the odometry.")
+    map_frame: str = parameter("", "Frame of road and outputs. Empty: the odometry's.")
     odometry_offset: float = parameter(
-        0.0, "Distance from the odometry's origin forward to the footprint's centre.", "m", -15, 15
+        0.0, "From the odometry's origin forward to the footprint's centre.", "m", -15, 15
     )
     rear_axle_offset: float = parameter(
-        0.0, "Distance from the rear axle forward to the odometry's origin.", "m", -15, 15
+        0.0, "From the rear axle forward to the odometry's origin.", "m", -15, 15
     )
     odometry_height: float = parameter(0.0, "Height of the odometry's origin above the road.", "m", -5, 5)
     stale_after: float = parameter(0.5, "Age at which odometry or obstacles count as lost.", "s", 0.02, 10)
 
     obstacles_type: str = parameter("point_cloud", "Message on `obstacles`.", choices=tuple(OBSTACLE_TYPES))
-    class_names: str = parameter(
-        "", "For `detection_3d` with numbered classes: their names from 0, with commas."
-    )
-    use_ids: bool = parameter(
-        True, "False takes all objects as raw detections, for ids that only count boxes."
-    )
-    relative_velocities: bool = parameter(False, "Objects' velocities are relative to the ego, as a radar's.")
-    use_heights: bool = parameter(True, "Leave out objects that the ego passes under, above or over.")
-    vehicle_height: float = parameter(2.0, "Height of the ego, with all that it carries.", "m", 0.1, 10)
+    class_names: str = parameter("", "Names of `detection_3d`'s numbered classes, with commas.")
+    use_ids: bool = parameter(True, "False ignores ids that only count boxes.")
+    relative_velocities: bool = parameter(False, "Objects' velocities are relative to the ego.")
+    use_heights: bool = parameter(True, "Leave out what the ego passes under or over.")
+    vehicle_height: float = parameter(2.0, "Height of the ego and its load.", "m", 0.1, 10)
     ground_clearance: float = parameter(0.1, "Lower objects of no known kind are driven over.", "m", 0, 1)
 
-    stamped_cmd_vel: bool = parameter(True, "`cmd_vel` is a `TwistStamped`. False makes it a `Twist`.")
+    stamped_cmd_vel: bool = parameter(True, "False makes `cmd_vel` a `Twist`.")
     publish_autoware: bool = parameter(False, "Also publish an Autoware `Trajectory`.")
     publish_ackermann: bool = parameter(False, "Also publish `ackermann_cmd`.")
     ackermann_type: str = parameter(

@@ -11,21 +11,17 @@ from cpto_planner.stack.simulator_orders import FOLLOWED_TOPICS
 
 @dataclass(frozen=True, kw_only=True)
 class SimulatorSettings:
-    scenario: str = parameter(
-        "obstacles", "The world to drive in. A `file` implies ngsim.", choices=tuple(SCENARIOS)
-    )
+    scenario: str = parameter("obstacles", "The world. A `file` implies ngsim.", choices=tuple(SCENARIOS))
     seed: int = parameter(0, "Fixes the world and the sensor's noise.", "", 0, 2**53)
     lockstep: bool = parameter(False, "Wait for each command. The planner then needs `use_sim_time`.")
     real_time_factor: float = parameter(1.0, "Pace of `/clock`, at most. Needs `lockstep`.", "", 0.01, 1000)
-    planner: str = parameter(
-        "cpto_planner", "The node to tell the scenario's lanes and targets; empty for none."
-    )
+    planner: str = parameter("cpto_planner", "The node to tell the scenario's road; empty for none.")
     follow: str = parameter(
         "trajectory",
-        "The planner's output that drives the car. Any other implies `vehicle: rear_axle`.",
+        "The output to follow. Any other implies `vehicle: rear_axle`.",
         choices=("trajectory", *FOLLOWED_TOPICS),
     )
-    result_file: str = parameter("", "A new JSON file for the metrics and the driven path.")
+    result_file: str = parameter("", "A new JSON file for metrics and path.")
 
     def __post_init__(self) -> None:
         check_parameters(self)
