@@ -81,7 +81,10 @@ def choose_topics(bag: Bag, named: Mapping[str, str]) -> dict[str, str]:
 def unused_paths(bag: Bag, chosen: Mapping[str, str]) -> list[str]:
     """Topics that might be the reference path. A wrong guess would put the road anywhere."""
     node = chosen.get(TRAJECTORY, "").rpartition("/")[0]
-    own, endings = (f"{node}/path", node and f"{node}/route"), (full_name(outputs.PATH), full_name(outputs.ROUTE))
+    own, endings = (
+        (f"{node}/path", node and f"{node}/route"),
+        (full_name(outputs.PATH), full_name(outputs.ROUTE)),
+    )
     paths = [] if chosen.keys() & {REFERENCE_PATH, ROUTE_RECORD} else _of_type(bag, [TYPES[REFERENCE_PATH]])
     return [topic for topic in paths if topic not in own and not topic.endswith(endings)]
 

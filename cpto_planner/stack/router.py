@@ -70,9 +70,10 @@ class Router:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                start_new_session=True,  # Ctrl-C is for the node, which then closes this.
             ) as child:
                 self._child = child
+                with suppress(OSError):
+                    os.setpriority(os.PRIO_PROCESS, child.pid, NICENESS)
                 assert child.stdin and child.stdout
                 while question is not None and not self._is_closed:
                     _send(question, child.stdin)
@@ -87,8 +88,7 @@ def serve() -> None:
     """Standard input is a pipe from the parent, so it closes however the parent ends."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # The libraries print.
-    with suppress(OSError):
-        os.nice(NICENESS)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the node, which then ends this.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that scratch files are removed.
     source = pickle.load(sys.stdin.buffer)
     try:

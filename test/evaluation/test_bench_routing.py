@@ -10,4 +10,4 @@ def test_both_runs_have_as_many_commands_and_the_town_is_crossed():
     report = while_routing(0.001)
     routed, plain = report["rows"]
     assert routed["calls"] == plain["calls"] > CYCLES_ON_THE_ROUTE
-    assert "16 lanelets were loaded, and a route of 0.1 km" in report["notes"][0]
+    assert "16 lanelets were loaded, and 0.1 km routed" in report["notes"][0]

@@ -2,12 +2,16 @@
 
 import json
 import math
+import time
 
 import pytest
-from ros_harness import FACTORY, Vehicle
+from bag_tools import replay, write_bag
+from cycle_rig import factory
+from ros_harness import FACTORY, TYPES, Vehicle
 from street_map import ISLAND, LEFT, goal_message, write_street
 
 from cpto_planner import EgoState
+from cpto_planner.stack.messages import installed_message_class
 
 pytestmark = pytest.mark.ros
 
@@ -16,6 +20,20 @@ def latched():
     from rclpy.qos import DurabilityPolicy, QoSProfile
 
     return QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def recording(graph):
+    """A list that fills as a recorder's bag would."""
+    entries = []
+    streams = "odom", "obstacles", "diagnostics", "cpto_planner/trajectory"
+    for topic in (*streams, "stop_at", "cpto_planner/configuration", "cpto_planner/route_record"):
+
+        def record(data, topic=topic):
+            entries.append((f"/{topic}", time.time_ns(), factory().deserialize(data, TYPES[topic])))
+
+        qos = 1000 if topic in streams else latched()
+        graph.node.create_subscription(installed_message_class(TYPES[topic]), topic, record, qos, raw=True)
+    return entries
 
 
 def test_lists_may_be_empty_or_whole_numbers_at_start_and_later(graph, tmp_path):
@@ -40,12 +58,13 @@ def test_lists_may_be_empty_or_whole_numbers_at_start_and_later(graph, tmp_path)
     assert topics["stop_at"] == f"{graph.namespace}/light"
 
 
-def test_a_goal_sends_the_car_there_past_a_stop_line(graph, tmp_path):
+def test_a_goal_sends_the_car_there_past_a_stop_line_and_the_drive_replays(graph, tmp_path, capsys):
     pytest.importorskip("lanelet2")
     planner = graph.start("planner_node", use_sim_time=True, map_file=write_street(tmp_path / "street.osm"))
     car, goals, line = Vehicle(graph), graph.publisher("goal_pose"), graph.publisher("stop_at", latched())
     car.ego = EgoState(0.0, 0.0)
     graph.listen("cpto_planner/route", "cpto_planner/route_record", qos=latched())
+    entries = recording(graph)
     car.connect()
 
     def drive_until(condition, what):
@@ -69,3 +88,8 @@ def test_a_goal_sends_the_car_there_past_a_stop_line(graph, tmp_path):
     assert (car.ego.x, car.ego.y) == pytest.approx((130.0, LEFT), abs=0.5)
     assert json.loads(graph.heard["cpto_planner/route_record"][-1].data)["route"]["goal_lane"] == 1
     assert planner.interrupt() == 0 and planner.output.count("no route") == 1
+
+    graph.spin(0.3)
+    (tmp_path / "street.osm").unlink()
+    code, result = replay(capsys, write_bag(tmp_path / "drive", entries), "--tolerance", 1e-6)
+    assert code == 0 and result["compared"] > 100, result

@@ -53,8 +53,9 @@ def while_routing(effort: float) -> Report:
             ),
         ],
         notes=[
-            f"{town.lanelets:,} lanelets were loaded, and a route of {routed.route_length / 1e3:.1f} km found, "
-            f"in {seconds:.1f} s. Times run from when a cycle is due, so they include any wait for the processor."
+            f"{town.lanelets:,} lanelets were loaded, and {routed.route_length / 1e3:.1f} km routed, "
+            f"in {seconds:.1f} s.",
+            "Times run from when a cycle is due, so they include any wait for the processor.",
         ],
     )
 
