@@ -117,7 +117,7 @@ class Navigator:
                 self._wanted, self._routed, self._unshown = None, (goal, answer.route), answer.route
                 self._cycle.routing_trouble = ""
                 yield self._follow(answer.route)
-                self._inform(f"Following a route of {answer.route.goal_s:.0f} m.")
+                self._inform(f"Following a route to ({goal[0]:.1f}, {goal[1]:.1f}).")
             elif answer.failure or self._attempts >= ATTEMPTS:
                 self._wanted = None
                 self._refuse("goal_pose", answer.failure or "the car is not on the route that was found")
