@@ -33,6 +33,8 @@ class RoadLayers:
             self._centre,
             self._goals,
         )
+        for layer in self.layers:
+            layer.set_zorder(0)
         lanes, goals = scenario.scenery or ((), ())
         self._bounds = [(right[:, :2] @ [1, 1j], left[:, :2] @ [1, 1j]) for right, left in lanes]
         self._goal_outlines = [outline @ [1, 1j] for outline in goals]
