@@ -29,6 +29,7 @@ class Mission:
     road: Road
     goal: Goal
     start_speed: float
+    spreads_the_wait: bool = False  # For a planner that takes no stop line, and would overshoot.
 
     def orders(self, time: float, place: RoadPose, objects: FloatArray) -> Orders:
         goal = self.goal
@@ -48,6 +49,9 @@ class Mission:
         speed = cruise
         if not (near <= cruise * duration <= far and slowest <= cruise <= fastest):
             speed = _speed_to_arrive(place.speed, distance, duration, (slowest, fastest))
+
+        if self.spreads_the_wait:
+            return Orders(speed)
 
         # While there is room and time to stop and to start again, there is no need to hold back yet.
         run_up = slowest**2 / (2 * GENTLY)

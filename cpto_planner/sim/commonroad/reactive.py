@@ -1,11 +1,12 @@
 """`commonroad-reactive-planner` in the ego's seat, to compare with.
 
 It tests its samples against the recorded futures, as it is made to, and its plans are driven exactly.
-It is told the same target speed as our planner.
+Its target speed comes from the same mission as ours.
 """
 
 import logging
 import time as clock
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,14 +27,14 @@ from cpto_planner.sim.traffic import RoadPose
 
 HORIZON = 3.0  # s. At its default of 6 s, samples run off these small maps.
 RUN_IN, RUN_OUT = 10, 120  # m by which its path is continued, so that no sample falls off the ends
-TIME_LIMIT = 120.0  # s of processor time for a scene
+TIME_LIMIT = 60.0  # s of processor time for a scene
 
 
 class ReactiveDrive(Drive):
     drives_itself = True
 
     def __init__(self, scene: Scene, mission: Mission) -> None:
-        super().__init__(scene, mission)
+        super().__init__(scene, replace(mission, spreads_the_wait=True))
         self._planner: Any = None
         self._ahead: list[tuple[Any, Any, Any]] = []  # What is left of the last plan.
         self._deadline, self._target_speed = clock.process_time() + TIME_LIMIT, 0.0
