@@ -36,15 +36,17 @@ def straight_on(run, speed, sideways=lambda t: 0 * t):
 
 
 @pytest.mark.filterwarnings("ignore:.*out of date")
-@pytest.mark.parametrize(("name", "steps", "seconds"), [("highway-fast-v0", 20, 4), ("roundabout-v0", 30, 4)])
-def test_the_idm_driver_drives_as_in_the_plain_environment(name, steps, seconds):
+@pytest.mark.parametrize("name", ["highway-fast-v0", "roundabout-v0"])
+def test_the_idm_driver_drives_as_in_the_plain_environment(name):
     env = gymnasium.make(name).unwrapped
     env.reset(seed=3)
     seat = env.road.vehicles.index(env.vehicle)
     ego = env.road.vehicles[seat] = IDMVehicle.create_from(env.vehicle)
-    for _ in range(seconds):
-        env._simulate()
-    run = spec_of(name, 3, driver="idm", steps=steps).drive()
+    run, rate = spec_of(name, 3, driver="idm", steps=30).drive(), env.config["simulation_frequency"]
+    for _ in range(round(run.time * rate)):
+        env.road.act()
+        env.road.step(1 / rate)
+    assert run.time > 2 and run.metrics()["crashed"] == ego.crashed
     assert (run.true_ego().x, -run.true_ego().y) == pytest.approx(ego.position)
     others = [other.position for other in env.road.vehicles if other is not ego]
     assert run.truth()[:, [X, Y]] * (1, -1) == pytest.approx(np.array(others))
