@@ -93,6 +93,7 @@ def _least_offsets(
                 gradient[k : k + len(now)] += slope * now
                 for band, other in enumerate(slopes[k:]):
                     bands[band, k : k + len(now)] += slope * other
+        bands[0] *= 1.0 + 1e-9  # Keeps the matrix definite in spite of rounding.
         step, before = -solveh_banded(bands, gradient, lower=True), cost(offsets)
         share = next((0.5**n for n in range(12) if cost(offsets + 0.5**n * step) < before), 0.0)
         offsets = offsets + share * step
