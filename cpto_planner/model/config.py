@@ -56,7 +56,7 @@ class PlannerConfig:
     track_memory: float = parameter(1.5, "How long an object is kept without a report.", "s", 0, 10)
     blind_range: float = parameter(0.0, "Nearer to the ego than this, silence means nothing.", "m", 0, 50)
     sight_range: float = parameter(
-        150.0, "How far oncoming traffic is seen. It limits overtaking.", "m", 0, 1000
+        150.0, "How far oncoming traffic is seen. 0 rules out overtaking.", "m", 0, 1000
     )
     occlusion: bool = parameter(False, "Expect people where objects hide the view.")
     min_existence: float = parameter(0.02, "Objects less probable than this are ignored.", "", 0, 1)

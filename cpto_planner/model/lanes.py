@@ -86,6 +86,12 @@ class Lanes:
         shifts = np.cumsum(gains, axis=0) - gains / 2
         return centers[:, None] + shifts - shifts[np.argmin(np.abs(centers))], self.width + gains
 
+    def edges(self, s: FloatArray, overrun: float = 0.0) -> tuple[FloatArray, FloatArray]:
+        (centers, widths), exist = self.sections(s), self.exist(s, overrun)
+        exist |= ~exist.any(axis=0)
+        right = np.where(exist, centers - widths / 2, math.inf).min(axis=0)
+        return right, np.where(exist, centers + widths / 2, -math.inf).max(axis=0)
+
     def speed_limit(self, s: FloatArray) -> FloatArray:
         begins, limits = np.array([(-math.inf, math.inf), *self.speed_limits]).T
         return np.asarray(limits[np.searchsorted(begins, s, "right") - 1])

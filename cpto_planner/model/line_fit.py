@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from cpto_planner.model.exact import rounded
-from cpto_planner.model.kinks import Rounding, room_to_round
+from cpto_planner.model.kinks import Rounding, room_to_round, without_harm
 from cpto_planner.model.line_table import CUBIC, tabulate
 from cpto_planner.model.path_points import MAX_LENGTH, ComplexArray, laps_of, spaced_points
 from cpto_planner.model.reference_line import Line
@@ -54,9 +54,13 @@ def fit_road(points: FloatArray, lane_width: float, closed: bool) -> tuple[Line,
     cells = np.arange(len(fit.controls) - 2.0)
     places, tangents = _evaluate(fit.controls, cells)
     spacing = np.abs(np.diff(spaced)).sum() / cells[-1]
-    room = room_to_round(np.unwrap(np.angle(tangents)), spacing, lane_width / scale)
+    surveyed = np.unwrap(np.angle(tangents))
+    room = room_to_round(surveyed, spacing, lane_width / scale)
     if room.any():
         fit = _smooth(spaced, noise, np.interp(close_fit.at, cells, room))
+        harmless = without_harm(room, surveyed, np.unwrap(np.angle(_evaluate(fit.controls, cells)[1])))
+        if (harmless != room).any():
+            room, fit = harmless, _smooth(spaced, noise, np.interp(close_fit.at, cells, harmless))
     if fit.fault >= 0:
         raise ValueError(f"path: no smooth line fits it {fit.at[fit.fault] * spacing * scale:.0f} m along")
 

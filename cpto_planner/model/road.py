@@ -1,6 +1,5 @@
 """A road: lanes at offsets from a reference line."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -50,8 +49,7 @@ class Road:
             speed_limits=lanes.speed_limits,
             lane_widths=lanes.widths,
         )
-        edges = self.right_edge, self.left_edge
-        vars(self)["_edge_shifts"] = self.rounding and self.rounding.edge_shifts(self.line, edges)
+        vars(self)["_edge_shifts"] = self.rounding and self.rounding.edge_shifts(self.line, lanes.edges)
 
     @classmethod
     def straight(
@@ -173,11 +171,7 @@ class Road:
         Where no lane exists, they are those of all lanes.
         """
         shape, along = self._in_lap(s)
-        (centers, widths), exist = self.lanes.sections(along), self.lanes.exist(along, overrun)
-        exist |= ~exist.any(axis=0)
-        right = np.where(exist, centers - widths / 2, math.inf).min(axis=0)
-        left = np.where(exist, centers + widths / 2, -math.inf).max(axis=0)
-        return _shaped(shape, *self._as_built(along, right, left))
+        return _shaped(shape, *self._as_built(along, *self.lanes.edges(along, overrun)))
 
     def _in_lap(self, s: ArrayLike) -> tuple[tuple[int, ...], FloatArray]:
         shape, (along,) = _flattened(s)

@@ -25,7 +25,7 @@ CORNERING, SLOWING, BEND_NOTICE = 5.0, 1.5, 3.0  # m/s² sideways and m/s² befo
 def bend_motion(item: np.record, track: np.record, line: Line, observer: Observer) -> None:
     if item.speed == item.drift == 0.0:
         return
-    if track.follows_road and not _goes_straight_on(item, line):
+    if track.follows_road and not _goes_straight_on(item, line, observer):
         per_metre = 1.0 + track.road_curvature * item.d  # It covers less of the line in an outer lane.
         item.speed, item.acceleration = item.speed * per_metre, item.acceleration * per_metre
     else:
@@ -33,11 +33,12 @@ def bend_motion(item: np.record, track: np.record, line: Line, observer: Observe
 
 
 @inlined
-def _goes_straight_on(item: np.record, line: Line) -> bool:
-    """An oncoming car that is too fast for the bend before it has another road: this is a junction."""
-    for look in range(7 * (item.speed < 0.0)):
-        distance = -item.speed * BEND_NOTICE * look / 6
-        curvature = abs(frame_at(line, item.s - distance)[3])
+def _goes_straight_on(item: np.record, line: Line, observer: Observer) -> bool:
+    """A car in another lane that is too fast for the bend before it has another road: this is a junction."""
+    is_in_another_lane = abs(item.d - observer.d) > observer.box[4] + item.width / 2
+    for look in range(7 * (item.speed < 0.0 or is_in_another_lane)):
+        distance = abs(item.speed) * BEND_NOTICE * look / 6
+        curvature = abs(frame_at(line, item.s + math.copysign(distance, item.speed))[3])
         if (item.speed**2 - 2.0 * SLOWING * distance) * curvature > CORNERING:
             return True
     return False

@@ -241,7 +241,9 @@ def _forecast_across(item: np.record, track: np.record, cos: float, sin: float, 
         gain = clamp(gain, -USUAL_ACCELERATION * track.scale, USUAL_ACCELERATION * track.scale)
         item.drift += math.copysign(max(gain, 0.0) * GATHERING_TIME / 2, drift) * item.crosses
         item.gathers = gain * GATHERING_TIME > GATHERING * abs(item.drift)
-        item.drift_spread = CROSSING_DOUBT * abs(item.drift) + abs(gain) * GATHERING_TIME / 2
+        item.drift_spread = (
+            min(CROSSING_DOUBT * abs(item.drift), CROSSING_SPREAD) + abs(gain) * GATHERING_TIME / 2
+        )
         return
     item.drift, item.crosses = drift * clamp(abs(drift) / (1.2 * math.sqrt(variance)) - 1.0, 0.0, 1.0), False
     rate, to_lane, off_centre = abs(item.drift), math.inf, math.inf

@@ -39,7 +39,7 @@ class Cornering(NamedTuple):
     braking: float  # and the comfortable braking.
 
 
-CALMLY, PRESSED = Cornering(0.6, 0.4, 0.7, 0.6), Cornering(0.85, 0.7, 0.9, 0.9)
+CALMLY, PRESSED = Cornering(0.6, 0.4, 0.8, 0.6), Cornering(0.85, 0.7, 0.95, 0.9)
 
 
 class Grid(NamedTuple):
@@ -169,7 +169,7 @@ def _bend_speed(
     )
     return np.asarray(
         np.minimum(
-            np.sqrt(np.minimum(lateral, jerk ** (2 / 3))), np.maximum(steering, steering_speed(vehicle) / 2)
+            np.sqrt(np.minimum(lateral, jerk ** (2 / 3))), np.maximum(steering, steering_speed(vehicle) / 4)
         )
     )
 

@@ -180,7 +180,8 @@ def _steered(line: Line, vehicle: Vehicle, held: Motion, change: float) -> float
     """The next bend, within the steering's rate and its lock. `held` is the next step with the old one."""
     s, v, _, d, slope, bend = held
     steering = full_lock(vehicle, slope) * vehicle.dt / vehicle.steering_time
-    change = clamp(change, -steering, steering)
+    winding = frame_at(line, s)[4] * v * vehicle.dt  # What the road itself asks of the wheels.
+    change = clamp(change, -steering - winding, steering - winding)
     low, high = bend_range(line, vehicle, s, d, slope + change * v * vehicle.dt / 2)
     return clamp(bend + change, low, high)
 

@@ -261,3 +261,9 @@ def test_a_circuit_has_no_seam(more):
     x, y, _ = road.to_map(3 * road.length + 40, 1.0)
     assert road.to_road(x, y) == pytest.approx((40, 1))
     assert road.to_road(x, y, near=road.length + 35) == pytest.approx((road.length + 40, 1))
+
+
+@pytest.mark.parametrize("width", [3.0, 6.0])
+def test_rounding_never_makes_a_bend_tighter(width):
+    road = Road.along(path([(40, 0), (3 * math.pi, 1 / 6), (40, 0)], 0.5), [0.0], width)
+    assert road.curvature(np.arange(road.length)).max() < 1.15 / 6

@@ -118,9 +118,9 @@ def surprise_cost(ahead: Vector, gained: float, item: np.record, relation: np.re
 
 
 @inlined
-def cut_off_cost(ahead: Vector, closing: Vector, speed: float, relation: np.record) -> Vector:
+def cut_off_cost(ahead: Vector, closing: Vector, speed: float, relation: np.record, style: Style) -> Vector:
     """For merging into the gap that the driver behind wants."""
-    wanted = WANTED_GAP + speed * maximum(WANTED_HEADWAY - closing / WANTED_CLOSING, 0.3)
+    wanted = WANTED_GAP + speed * maximum(min(style.time_gap, WANTED_HEADWAY) - closing / WANTED_CLOSING, 0.3)
     close = clip(1.0 + (ahead + relation.reach_along) / (CUT_OFF_SHARE * wanted), 0.0, 1.0)
     return (weights.CUT_OFF * close + unsafe_merge_cost(close - RUDE_SHARE)) * below(ahead, 0.0)
 
@@ -149,7 +149,9 @@ def comfort_cost(car: Rollout, after: Rollout, step: float, style: Style) -> Vec
 
 @inlined
 def off_road_cost(overhang: Vector, allowed: float, speed: Vector) -> Vector:
-    """An ego that begins over the edge is `allowed` to be, but returns before it speeds up."""
+    """An ego that begins over the edge is `allowed` to be. It must not stay there, nor speed up before it is back."""
+    if allowed > 0.0:
+        return weights.ASTRAY * maximum(overhang, 0.0) * (1.0 + speed / 2.0)
     depth = weights.OFF_ROAD_DEPTH * maximum(overhang, 0.0) * minimum(speed / 5.0, 1.0)
     return depth + weights.OFF_ROAD * clip(20.0 * (overhang - allowed), 0.0, 1.0)
 

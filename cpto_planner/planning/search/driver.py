@@ -154,9 +154,11 @@ def steering_rate(agility: Vector, speed: Vector, vehicle: Vehicle, style: Style
     """The lateral loop's natural frequency, by distance. Only at a crawl can great agility be used."""
     usual = (style.comfort_jerk / LANE_CHANGE_JERK) ** (1 / 3)
     fastest = (0.92 * vehicle.max_jerk / LANE_CHANGE_JERK) ** (1 / 3)
-    return minimum(
-        agility * usual / maximum(speed, steering_speed(vehicle)), fastest / maximum(speed, crawl_of(vehicle))
-    )
+    reference, speed = steering_speed(vehicle), maximum(speed, crawl_of(vehicle))
+    # A loop that asks for more than the wheels can turn would swing ever wider.
+    wheels = (vehicle.max_curvature / vehicle.steering_time * reference**2 / LANE_CHANGE_JERK) ** (1 / 3)
+    quickest = minimum(wheels * sqrt(maximum(speed / reference, 1.0)), fastest)
+    return minimum(agility * usual / maximum(speed, reference), quickest / speed)
 
 
 @inlined

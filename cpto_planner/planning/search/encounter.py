@@ -54,7 +54,7 @@ from cpto_planner.solver.simd import (
 CLEARING_TIME = 1.3  # s from a switch until the old lane no longer matters
 CUT_IN_NOTICE = 1.5  # s before it arrives in the lane that a car counts as a lead
 NOTICED_AT = 0.6  # m of sideways gap from which the driver behind reacts to a merge
-CROSSING_MARGIN = 0.8  # s between the ego and what crosses its path
+CROSSING_SHARE = 0.8  # Of the time gap, between the ego and what crosses its path.
 SPREADING_TIME = 3.0  # s for which the doubt in a sideways speed adds up
 IN_CASE_BRAKING = 0.65  # Of the comfortable braking, for someone in plain sight who has not stirred.
 MOVING = 0.5  # m/s
@@ -133,7 +133,7 @@ def meet_objects(
             continue
         if s < first and moving and not item.crosses:
             beside = clip(1.0 + 1.5 * (NOTICED_AT + (reach - absolute(aside)) / scale), 0.0, 1.0)
-            near += courtesy * merging * beside * cut_off_cost(ahead, closing, speed, relation)
+            near += courtesy * merging * beside * cut_off_cost(ahead, closing, speed, relation, setting.style)
         if s - first < relation.reach_along + 8.0 + 40.0 * now.step:
             near += _nearness(item, relation, ahead, aside, closing, belief, now, setting)
         if s + relation.reach_along + relation.margin > last:
@@ -296,8 +296,9 @@ def _clearance_on_arrival(
         through = minimum(
             2.0 * relation.reach_along / maximum(there, 0.1), sqrt(splat(4.0 * relation.reach_along))
         )
-        start = clip(now.time + arrival - CROSSING_MARGIN, now.time, 1e3)
-        end = now.time + arrival + through + CROSSING_MARGIN
+        margin = CROSSING_SHARE * setting.style.time_gap
+        start = clip(now.time + arrival - margin, now.time, 1e3)
+        end = now.time + arrival + through + margin
         spread = item.drift_spread / (abs(item.drift) + 1e-3)
         start = clip(start - item.drifts_after, 0.0, item.drifts_for) * max(1.0 - spread, 0.0)
         end = clip(end - item.drifts_after, 0.0, item.drifts_for) * (1.0 + spread)

@@ -166,7 +166,7 @@ def roll_out(
         urgency = maximum(urgency, scene.traffic.hurry * clip(wanted - car.acceleration - 1.0, 0.0, 1.0))
         acceleration = unfelt + pedal(car.speed, felt, wanted, urgency, style.comfort_jerk, step, vehicle)
         bend_rate = _steer(car, lane, at_time(batch, AGILITY, splat(time + step / 2)), road, setting)
-        after = _step(car, acceleration, bend_rate, road.curvature, step, vehicle)
+        after = _step(car, acceleration, bend_rate, road, step, vehicle)
 
         _record(record, k, after)
         own = footprint_of(after, vehicle)
@@ -267,7 +267,7 @@ def _steer(car: Rollout, lane: Vector, agility: Vector, road: _Road, setting: Se
 
 @inlined
 def _step(
-    car: Rollout, acceleration: Vector, bend_rate: Vector, curvature: Vector, step: float, vehicle: Vehicle
+    car: Rollout, acceleration: Vector, bend_rate: Vector, road: _Road, step: float, vehicle: Vehicle
 ) -> Rollout:
     speed = maximum(car.speed + step / 2 * (car.acceleration + acceleration), 0.0)
     travel = maximum(step / 2 * (car.speed + speed) - step**2 / 12 * (acceleration - car.acceleration), 0.0)
@@ -275,7 +275,10 @@ def _step(
     lock = vehicle.max_curvature * lengthening * sqrt(lengthening)
     wheel = lock * (step / vehicle.steering_time)
     turn = minimum(GRIP_SHARE * vehicle.max_lateral_acceleration / (speed * speed + 1e-3), lock)
-    bend = car.bend + clip(maximum(travel, step * crawl_of(vehicle)) * bend_rate, 0.0 - wheel, wheel)
+    curvature, winding = road.curvature, road.curvature_rate * travel  # The road takes its share of both.
+    bend = car.bend + clip(
+        maximum(travel, step * crawl_of(vehicle)) * bend_rate, 0.0 - wheel - winding, wheel - winding
+    )
     bend = clip(bend, minimum(0.0 - turn - curvature, 0.0), maximum(turn - curvature, 0.0))
     d = car.d + travel * (car.slope + travel * (car.bend / 3.0 + bend / 6.0))
     return Rollout(car.s + travel, speed, acceleration, d, car.slope + travel * (car.bend + bend) / 2.0, bend)

@@ -112,6 +112,7 @@ def relate(
     relations: np.ndarray,
     ego: Motion,
     goal: Goal,
+    own_side: tuple[float, float],
     history: History,
     setting: Setting,
 ) -> Traffic:
@@ -151,6 +152,8 @@ def relate(
         item, relation = objects[i], relations[i]
         shift = _way_round(i, objects, relations, ego, setting, False)
         relation.standoff = 0.0
+        if rules.sight_range == 0.0 and not _has_room_beside(item, relation, own_side, course):
+            shift = math.inf  # The ego never overtakes.
         if math.isfinite(shift) and not (item.crosses or (is_threatened and not item.parked)):
             gap = max(_pull_out_gap(shift, setting), _swing_out_gap(shift, ego, setting))
             at_the_stop = item.s - relation.reach_along - goal.stop  # The ego is wanted there.
@@ -168,6 +171,15 @@ def _is_flashing_past(item: np.record, relation: np.record, ego: Motion) -> bool
     is_beside = 0.0 < abs(item.d - ego[D]) - relation.reach_across < relation.margin + relation.pad_across
     is_abreast = abs(item.s - ego[S]) < relation.reach_along
     return bool(is_beside and is_abreast and item.speed < 0.25 * ego[V] and not item.crosses)
+
+
+@inlined
+def _has_room_beside(
+    item: np.record, relation: np.record, own_side: tuple[float, float], course: Course
+) -> bool:
+    low = max(own_side[0], course_at(course, item.s, LOWEST))
+    high = min(own_side[1], course_at(course, item.s, HIGHEST))
+    return bool(low < item.d - relation.reach_across or item.d + relation.reach_across < high)
 
 
 @inlined

@@ -11,6 +11,7 @@ COLLISION_DEPTH = 6.0  # Times that, a metre: when every manoeuvre touches, lean
 TOO_CLOSE = 600.0
 OFF_ROAD = 600.0
 OFF_ROAD_DEPTH = 400.0  # a metre
+ASTRAY = 80.0  # a metre, for an ego that is over the edge already
 WRONG_WAY = 600.0  # In an oncoming lane, with no time to finish.
 UNSAFE_MERGE = 8000.0  # The square of the share by which a gap is too short.
 

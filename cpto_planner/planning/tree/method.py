@@ -180,7 +180,7 @@ class DefaultStrategy(Strategy):
         order = urgency.argsort(kind="stable")[:MAX_OBJECTS]
         near = objects.take(order[urgency[order] < math.inf])
         relations = self._relations[: len(near)]
-        traffic = relate(near, relations, ego, goal, history, setting)
+        traffic = relate(near, relations, ego, goal, nearby.own_side, history, setting)
         if any(relations["threatens"].tolist()):
             self._threatened = situation.time
         if self._is_pressed != (situation.time - self._threatened < PRESSED_FOR):

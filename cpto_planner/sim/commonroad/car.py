@@ -25,6 +25,7 @@ DYNAMICS = _Dynamics(TYPE)
 BODY = DYNAMICS.parameters
 WHEELBASE, GRIP = BODY.a + BODY.b, BODY.longitudinal.a_max
 
+TURNING_RADIUS = 5.0  # m. Its lock allows 2, but the wheels turn slowly.
 RESERVE = 0.97  # Of each limit: the checker finds the inputs again by a search that fails at their bounds.
 POSITION_GAIN = 2.0  # 1/s, along and across
 SLOWEST_GAIN_SPEED = 4.0  # m/s
@@ -39,7 +40,10 @@ def planner_limits(top_speed: float) -> dict[str, float]:
         "max_deceleration": each,
         "max_lateral_acceleration": each,
         "emergency_deceleration": RESERVE * GRIP,
+        "max_jerk": 30.0,  # The model has no limit.
+        "emergency_jerk": 60.0,
         "max_curvature": math.sin(_slip(BODY.steering.max)) / BODY.b,
+        "steering_time": BODY.steering.max / BODY.steering.v_max / RESERVE,
     }
 
 

@@ -20,6 +20,9 @@ RESPONSE = 1.5  # s in which the planner makes up a difference from its target s
 SHORTEST_PLAN = 0.5  # s. Nearer to the goal than this, an error is no longer worth a sharper order.
 URGE = 10.0  # m/s above the present speed, beyond which an order to hurry says no more
 LEAST_CRUISE = 8.0  # m/s
+BRISKLY = 6.0  # m/s above the speed at the start
+CORNERING = 3.0  # m/s²
+FLOW_RANGE = 30.0  # m
 FOLLOWER_TIME = 2.0  # s of gap within which a car behind sets the pace
 GENTLY = 1.5  # m/s², to stop in the goal, or to start again before it
 
@@ -43,6 +46,16 @@ class Mission:
         slowest, fastest = _inner(goal.speeds, SPEED_MARGIN)
         slowest = slowest if goal.speeds[0] > 0 else 0.0
 
+        # Time in hand is never wasted, and a gap is easiest to take at the speed of its lane.
+        brisk = min(
+            far / max(early - self._lost_in_bends(place.s, far, cruise), SHORTEST_PLAN),
+            fastest,
+            self.start_speed + BRISKLY,
+        )
+        cruise = max(
+            cruise, brisk, _flow_beside(place, objects, self.road.lane_centers[lane], self.road.lane_width)
+        )
+
         # The arrival nearest to cruising, with half of the time window in reserve.
         duration = max(min(max(near / cruise, early), (max(early, 0.0) + late) / 2), SHORTEST_PLAN)
         distance = max(min(max(cruise * duration, near), far), 0.0)
@@ -57,11 +70,19 @@ class Mission:
         run_up = slowest**2 / (2 * GENTLY)
         if not slowest or early > (slowest + place.speed) / GENTLY:
             speed = max(speed, min(cruise, math.sqrt(2 * GENTLY * max(far - run_up, 0.0))))
+        if fastest < SPEED_MARGIN and early <= 0 and near < PLACE_MARGIN + place.speed * RESPONSE / 3:
+            speed = 0.0  # Any place in the goal will do.
         must_stop = not slowest and (
-            fastest < SPEED_MARGIN or 2 * far < place.speed * early or far < 0 < early
+            fastest < LEAST_CRUISE / 2 or 2 * far < place.speed * early or far < 0 < early
         )
         stop_at = place.s + far + place.length / 2 if must_stop else None
         return Orders(speed, None if goal.is_anywhere else lane, stop_at)
+
+    def _lost_in_bends(self, s: float, distance: float, speed: float) -> float:
+        """Seconds, with the braking for the slowest of them and the speeding up after it."""
+        curvature = self.road.curvature(s + np.arange(0.0, max(distance, 1.0)))
+        speeds = np.minimum(np.sqrt(CORNERING / (np.abs(curvature) + 1e-9)), speed)
+        return float((1 / speeds - 1 / speed).sum() + (speed - speeds.min()) ** 2 / (GENTLY * speed))
 
 
 def _speed_to_arrive(speed: float, distance: float, duration: float, final_speeds: Interval) -> float:
@@ -84,3 +105,11 @@ def _follower_speed(place: RoadPose, objects: FloatArray, lane_width: float) -> 
     gaps = place.s - objects[:, X] - (place.length + objects[:, LENGTH]) / 2
     behind = (objects[:, X] < place.s) & (np.abs(objects[:, Y] - place.d) < lane_width / 2)
     return float(objects[behind & (gaps < FOLLOWER_TIME * objects[:, VX]), VX].max(initial=0.0))
+
+
+def _flow_beside(place: RoadPose, objects: FloatArray, lane: float, lane_width: float) -> float:
+    """The speed of the traffic in the next lane towards `lane`, or 0."""
+    if abs(lane - place.d) < lane_width / 2:
+        return 0.0
+    beside = np.abs(objects[:, Y] - place.d - math.copysign(lane_width, lane - place.d)) < lane_width / 2
+    return float(objects[beside & (np.abs(objects[:, X] - place.s) < FLOW_RANGE), VX].max(initial=0.0))

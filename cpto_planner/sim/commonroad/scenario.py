@@ -16,6 +16,16 @@ from cpto_planner.sim.traffic import RoadPose, no_traffic
 
 STEPS = (0.02, 0.25)  # s, that the planner takes
 MOST_STEPS = 200_000
+# Recorded traffic leaves the ego only the room that the car it replaced took.
+DRIVING_STYLE = {
+    "time_gap": 0.4,
+    "stop_gap": 1.2,
+    "side_margin": 0.5,
+    "comfort_jerk": 8.0,
+    "comfort_deceleration": 4.5,
+    "lane_change_cost": 3.0,
+    "consensus_steps": 3,
+}
 
 
 def commonroad_scenario(seed: int, options: ScenarioOptions) -> Scenario:
@@ -34,7 +44,7 @@ def commonroad_scenario(seed: int, options: ScenarioOptions) -> Scenario:
     if not 1 <= steps <= MOST_STEPS:
         raise SceneError(f"{options.file}: its goal must end 1 to {MOST_STEPS} steps ahead, not {steps}")
     try:
-        route = route_for(scene.scenario, scene.problem)
+        route = route_for(scene.scenario, scene.problem, turning_radius=car.TURNING_RADIUS)
         road = road_for(route, scene)
     except ValueError as error:
         raise SceneError(f"{options.file}: {error}") from None
@@ -51,8 +61,13 @@ def commonroad_scenario(seed: int, options: ScenarioOptions) -> Scenario:
         min(options.steps or MOST_STEPS, int(steps)),
         dt,
         warnings=(others,) * (scene.problem_count > 1),
-        vehicle_parameters=car.planner_limits(cruise),
+        vehicle_parameters=car.planner_limits(cruise) | DRIVING_STYLE | _overtaking(scene),
         host=partial(drive, scene, Mission(road, goal_on(road, route, scene), initial.velocity)),
         scenery=scene.scenery(),
         title=str(scene.scenario.scenario_id),
     )
+
+
+def _overtaking(scene: Scene) -> dict[str, float]:
+    """A recorded car that stands is waiting in a queue. Only a static obstacle is worth the oncoming lane."""
+    return {} if scene.scenario.static_obstacles else {"sight_range": 0.0}
