@@ -41,7 +41,7 @@ def layout_of(
     right, left = (_side(measured, own, side, side * start_slot, s, start_s) for side in (-1, 1))
     lanes = [*right[::-1], own, *left]
     # Adjacent at this width, so that they are at any.
-    width = round(float(np.median(own.widths)), 2)
+    width = spine.nominal_width
     return {
         "lane_centers": [(index - len(right)) * width for index in range(len(lanes))],
         "lane_width": width,

@@ -24,7 +24,7 @@ TURNED_COST = 100.0  # Per radian squared between a pose and its lanelet.
 OUTSIDE_COST = 200.0  # Per metre outside it.
 CRAMPED_COST = 1e4
 # Metres of road for each metre sideways in a change of lane.
-EASY_RUN, LEAST_RUN = 4.0, 1.5
+EASY_RUN, LEAST_RUN = 5.0, 2.5
 
 
 class Place(NamedTuple):

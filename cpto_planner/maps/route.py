@@ -87,7 +87,7 @@ class _Trip(NamedTuple):
 def _route_on(lanelets: Lanelets, chain: Chain, trip: _Trip) -> Route | None:
     """None if the goal's lane is beside the chain, and does not last there."""
     spine, stations, at_start, at_goal = _spine_for(lanelets, chain, trip)
-    line = Road.along(as_pairs(spine.points), [0.0], float(np.median(spine.widths)))
+    line = Road.along(as_pairs(spine.points), [0.0], spine.nominal_width)
     s = _s_of(line, spine, stations)
     start_s, goal_s = np.interp([at_start, at_goal], stations, s).tolist()
     start_slot = abreast(lanelets, spine.key_at(np.searchsorted(s, start_s))).get(trip.path[0], 0)

@@ -15,6 +15,7 @@ from cpto_planner.model.path_points import ComplexArray
 from cpto_planner.model.state import CAR_LENGTH, FloatArray
 
 LONGEST_BLEND = 120.0  # m. One lane at 35 m/s then takes under 2 m/s² sideways.
+WIDTH_SPREAD = 0.3  # m by which a lane of one nominal width may narrow
 EASING_LENGTH = 0.5  # Lane widths.
 COMFORTABLE_LANE = 2.8  # m. Easing leaves a lane at least this wide.
 
@@ -27,6 +28,12 @@ class Spine(NamedTuple):
     owners: NDArray[np.intp]  # Into `keys`: the lanelet that the point lies on.
     blending: NDArray[np.bool_]
     keys: list[Key]
+
+    @property
+    def nominal_width(self) -> float:
+        """Nearer the narrowest than the usual: a Road rounds kinks off within this width everywhere."""
+        narrowest = max(self.widths.min() + WIDTH_SPREAD, COMFORTABLE_LANE)
+        return round(float(min(np.median(self.widths), narrowest)), 2)
 
     def part(self, which: slice | np.ndarray) -> "Spine":
         return Spine(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from made_maps import WIDTH, along, arc, street
 
-from cpto_planner import EgoState, Planner, PlannerConfig
+from cpto_planner import EgoState, Planner, PlannerConfig, Road
 from cpto_planner.maps import MapError, route_along
 from cpto_planner.maps.polyline import distance_to_polygon
 
@@ -119,6 +119,9 @@ def test_a_corner_tighter_than_the_lock_is_swung_out_on_the_next_lane_and_driven
     trip = lanelets, [1, 2, 3], (-30, -3), (3, 30)
     route = route_along(*trip)
     assert off_the_map(route, lanelets) < 0.15
+    road = route.road
+    again = Road.along(road.points, road.lane_centers, road.lane_width, **road.keywords())
+    assert np.array_equal(again.line.table, road.line.table)
     assert route_along(*trip, turning_radius=2.0).road.curvature(np.arange(70)).max() > 1 / 5
 
     planner, ego = Planner(route.road, PlannerConfig()), EgoState(-30.0, -3.0, 0.0, 3.0)
