@@ -25,7 +25,7 @@ DYNAMICS = _Dynamics(TYPE)
 BODY = DYNAMICS.parameters
 WHEELBASE, GRIP = BODY.a + BODY.b, BODY.longitudinal.a_max
 
-TURNING_RADIUS = 5.0  # m. Its lock allows 2, but the wheels turn slowly.
+TURNING_RADIUS = 2.5  # m. Its lock allows 2, but the wheels turn slowly.
 RESERVE = 0.97  # Of each limit: the checker finds the inputs again by a search that fails at their bounds.
 POSITION_GAIN = 2.0  # 1/s, along and across
 SLOWEST_GAIN_SPEED = 4.0  # m/s
