@@ -8,23 +8,46 @@ from enum import IntEnum
 import numba
 
 from cpto_planner.model.compiled import compiled, inlined
-from cpto_planner.solver.problem import CHANNELS, Problem, empty_problem
-from cpto_planner.solver.simd import LANES, SingleArray, largest, load, maximum, splat, store
-from cpto_planner.solver.steps import (
+from cpto_planner.solver.iterate import (
+    CONSENSUS,
+    DUAL,
+    FIXED,
+    PRIMAL,
+    RUNNING,
+    SAMPLE,
+    VIOLATION,
     Iterate,
     empty_iterate,
+)
+from cpto_planner.solver.problem import CHANNELS, Problem, empty_problem
+from cpto_planner.solver.simd import (
+    LANES,
+    SingleArray,
+    Vector,
+    broadcast,
+    largest,
+    load,
+    maximum,
+    splat,
+    store,
+)
+from cpto_planner.solver.start import start
+from cpto_planner.solver.steps import (
+    sample_mean,
     update_barrier,
     update_coefficients,
     update_consensus,
+    update_distances,
     update_limits,
     update_samples,
     update_slip,
+    violation,
 )
 from cpto_planner.solver.structure import SolverSettings, Structure, build_structure
 
-PRIMAL, DUAL, CONSENSUS, VIOLATION = range(4)
 # The curves creep when the penalties are stiff, so a small step is weaker evidence than a small violation.
 DUAL_SCALE = 10.0
+GROUP = 5  # Candidates that go through a block together, so that its matrices are fetched once for all.
 THREADS_FROM = 400  # Candidates times steps. Below it, waking the threads costs more than they save.
 
 
@@ -84,10 +107,7 @@ class Solver:
         status, iterations, primal, dual, consensus = run(
             self.structure, self.problem, self.iterate, count, max_iterations, float(tolerance), warm
         )
-        samples, violation = (
-            self.iterate.samples[:, :, :end],
-            self.iterate.residuals[:, VIOLATION].max(axis=1),
-        )
+        samples = self.iterate.samples[:, :, :end]
         return Solution(
             SolverStatus(status),
             iterations,
@@ -96,7 +116,7 @@ class Solver:
             consensus,
             samples[:count],
             samples[count],
-            violation,
+            self.iterate.residuals[:, VIOLATION].max(axis=1),
         )
 
 
@@ -108,12 +128,12 @@ def solve_on_one_core(
     structure: Structure, problem: Problem, it: Iterate, count: int, limit: int, tolerance: float, warm: bool
 ) -> Outcome:
     """Solve for the first `count` candidates."""
-    _start(structure, problem, it, count, warm)
+    start(structure, problem, it, count, warm)
     iterations = 0
     while iterations < limit:
         _agree(structure, problem, it, count)
-        for j in range(count):
-            _update_candidate(structure, problem, it, j, count)
+        for first in range(0, count, GROUP):
+            _update_group(structure, problem, it, first, count)
         iterations += 1
         if _converged(it, count, tolerance):
             break
@@ -124,12 +144,12 @@ def _threaded(
     structure: Structure, problem: Problem, it: Iterate, count: int, limit: int, tolerance: float, warm: bool
 ) -> Outcome:
     """The same loop. It needs a name of its own: Numba's cache does not tell compile options apart."""
-    _start(structure, problem, it, count, warm)
+    start(structure, problem, it, count, warm)
     iterations = 0
     while iterations < limit:
         _agree(structure, problem, it, count)
-        for j in numba.prange(count):
-            _update_candidate(structure, problem, it, j + 0, count)
+        for group in numba.prange((count + GROUP - 1) // GROUP):
+            _update_group(structure, problem, it, group * GROUP, count)
         iterations += 1
         if _converged(it, count, tolerance):
             break
@@ -140,41 +160,51 @@ solve_on_threads = compiled(_threaded, parallel=True)
 
 
 @inlined
-def _update_candidate(structure: Structure, problem: Problem, it: Iterate, j: int, mean: int) -> None:
-    primal = dual = consensus = violation = splat(0.0)
+def _note(residuals: SingleArray, j: int, kind: int, value: Vector) -> None:
+    store(residuals, (j, kind), maximum(load(residuals, (j, kind)), value))
+
+
+@inlined
+def _update_group(structure: Structure, problem: Problem, it: Iterate, first: int, count: int) -> None:
+    end, residuals = min(first + GROUP, count), it.residuals
+    for j in range(first, end):
+        for kind in range(4):
+            store(residuals, (j, kind), splat(0.0))
     # Backwards, so that every step's barrier reads its predecessor from the last iteration.
-    for k in range(len(structure.movable) - LANES, -1, -LANES):
-        moved = update_samples(structure, it, j, k)
-        limits, outside = update_limits(structure, problem, it, j, k)
-        barrier, inside = update_barrier(structure, problem, it, j, k)
-        slip = update_slip(structure, it, j, k)
-        if structure.penalised_steps > 0 and k <= structure.penalised_steps:
-            consensus = maximum(consensus, update_consensus(structure, it, j, mean, k))
-        movable = load(structure.movable, (k,))
-        primal = maximum(primal, movable * maximum(limits, maximum(barrier, slip)))
-        dual = maximum(dual, movable * moved)
-        violation = maximum(violation, movable * maximum(outside, inside))
-    update_coefficients(structure, it, j)
-    store(it.residuals, (j, PRIMAL, 0), primal)
-    store(it.residuals, (j, DUAL, 0), DUAL_SCALE * dual)
-    store(it.residuals, (j, CONSENSUS, 0), consensus)
-    store(it.residuals, (j, VIOLATION, 0), violation)
+    for block in range(it.tiles.shape[1] - 1, -1, -1):
+        movable = load(structure.movable, (block * LANES,))
+        for j in range(first, end):
+            _note(residuals, j, DUAL, movable * DUAL_SCALE * update_samples(structure, it, j, block))
+            update_distances(it, j, block, problem.ellipse_count[j])
+            limits = update_limits(structure, it, j, block)
+            barrier = update_barrier(structure, it, j, block, problem.ellipse_count[j])
+            slip = update_slip(structure, it, j, block)
+            _note(residuals, j, PRIMAL, movable * maximum(limits, maximum(barrier, slip)))
+            if structure.penalised_steps > 0 and block * LANES <= structure.penalised_steps:
+                _note(residuals, j, CONSENSUS, update_consensus(structure, it, j, count, block))
+        for j in range(first, end):
+            update_coefficients(structure, it, j, block, RUNNING)
 
 
 @inlined
 def _agree(structure: Structure, problem: Problem, it: Iterate, count: int) -> None:
     """The consensus variable is the weighted mean. An exact trunk takes it over at once."""
+    sums = it.next_coefficients
     for axis in range(3):
-        mean, shared = splat(0.0), load(structure.shared, (axis, 0))
+        mean, shared = splat(0.0), load(structure.shared, (axis,))
         for j in range(count):
-            mean += problem.weight[j] * load(it.coefficients, (j, axis, 0))
-        store(it.coefficients, (count, axis, 0), mean)
+            own = load(sums, (j, FIXED, axis)) + load(sums, (j, RUNNING, axis))
+            store(sums, (j, RUNNING, axis), splat(0.0))
+            store(it.coefficients, (j, axis), own)
+            mean += broadcast(problem.weight, (j,)) * own
+        store(it.coefficients, (count, axis), mean)
         for j in range(count):
-            own = load(it.coefficients, (j, axis, 0))
-            store(it.coefficients, (j, axis, 0), shared * mean + (1.0 - shared) * own)
+            store(
+                it.coefficients, (j, axis), shared * mean + (1.0 - shared) * load(it.coefficients, (j, axis))
+            )
     if structure.penalised_steps > 0:
-        for k in range(0, structure.penalised_steps + 1, LANES):
-            update_samples(structure, it, count, k)
+        for block in range(structure.penalised_steps // LANES + 1):
+            sample_mean(structure, it, count, block)
 
 
 @inlined
@@ -195,64 +225,23 @@ def _converged(it: Iterate, count: int, tolerance: float) -> bool:
 
 
 @inlined
-def _carry_over(row: SingleArray, steps: int, warm: bool) -> None:
-    for k in range(len(row)):
-        row[k] = row[k + 1] if warm and 0 < k < steps and math.isfinite(row[k + 1]) else 0.0
-
-
-@inlined
-def _start(structure: Structure, problem: Problem, it: Iterate, count: int, warm: bool) -> None:
-    """Apply the boundary conditions and the cost, and fit the curves to the guess."""
-    it.offset[count] = 0.0
-    for j in range(count):
-        for axis in range(3):
-            fixed = splat(0.0)
-            for i in range(4):
-                fixed += problem.boundary[j, axis, i] * load(structure.boundary_pull, (axis, i, 0))
-            store(it.fixed_pull, (j, axis, 0), fixed)
-        for channel in range(CHANNELS):
-            _carry_over(it.consensus_multiplier[j, channel], structure.steps, False)
-            for k in range(0, len(structure.movable), LANES):
-                at, row, offset = (j, channel, k), (channel, k), splat(0.0)
-                for i in range(4):
-                    offset += problem.boundary[j, channel // 4, i] * load(
-                        structure.boundary_basis, (channel, i, k)
-                    )
-                store(it.offset, at, offset)
-                store(it.offset, (count, *row), load(it.offset, (count, *row)) + problem.weight[j] * offset)
-                store(it.pull, at, load(structure.cost, row) * load(problem.reference, at))
-        update_coefficients(structure, it, j)
-        for axis in range(3):
-            store(it.fixed_pull, (j, axis, 0), load(it.coefficients, (j, axis, 0)))
-
-        for channel in range(CHANNELS):
-            for k in range(0, len(structure.movable), LANES):
-                at, row = (j, channel, k), (channel, k)
-                guess = load(problem.guess, at)
-                penalty = load(structure.limit_penalty, row) + load(structure.anchor_penalty, row)
-                store(it.pull, at, (penalty + load(structure.consensus_penalty, row)) * guess)
-                store(it.samples, at, guess)
-                store(it.limit_state, at, guess)
-        update_coefficients(structure, it, j)
-
-        _carry_over(it.slip_multiplier[j], structure.steps, warm)
-        for i in range(problem.ellipses.shape[1]):
-            _carry_over(it.barrier_multiplier[j, i], structure.steps, warm and i < problem.ellipse_count[j])
-            it.barrier_scale[j, i] = 0.0
-
-
-@inlined
 def _finish(
     structure: Structure, problem: Problem, it: Iterate, count: int, iterations: int, tolerance: float
 ) -> Outcome:
     """Report on the last sampled curves, which the residuals describe."""
-    total = 0.0
-    for channel in range(CHANNELS):
-        for k in range(0, len(structure.movable), LANES):
+    for block in range(it.tiles.shape[1]):
+        for j in range(count):
+            breach = violation(structure, it, j, block, problem.ellipse_count[j])
+            _note(it.residuals, j, VIOLATION, load(structure.movable, (block * LANES,)) * breach)
+        for channel in range(CHANNELS):
             mean = splat(0.0)
             for j in range(count):
-                mean += problem.weight[j] * load(it.samples, (j, channel, k))
-            store(it.samples, (count, channel, k), mean)
+                sample = load(it.tiles, (j, block, SAMPLE + channel))
+                store(it.samples, (j, channel, block * LANES), sample)
+                mean += broadcast(problem.weight, (j,)) * sample
+            store(it.samples, (count, channel, block * LANES), mean)
+    total = 0.0
+    for channel in range(CHANNELS):
         total += it.samples[count, channel, structure.steps]
     if not math.isfinite(total):
         return SolverStatus.NOT_FINITE.value, iterations, 1e9, 1e9, 1e9

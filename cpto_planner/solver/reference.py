@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpto_planner.model.state import FloatArray
-from cpto_planner.solver.problem import HEADING, VX, VY, Problem, X, Y
+from cpto_planner.solver.problem import CHANNELS, HEADING, VX, VY, Problem, X, Y
 from cpto_planner.solver.structure import AXIS_CHANNELS, SLIP_SPEED, Structure
 
 
@@ -28,24 +28,28 @@ class _ReferenceAdmm:
         def steps(array: np.ndarray) -> FloatArray:
             return np.ascontiguousarray(array[..., : structure.steps + 1], np.float64)
 
+        def each_step(per_channel: np.ndarray) -> FloatArray:
+            return steps(np.outer(per_channel, structure.movable))
+
         self.structure, self.weight = structure, problem.weight.astype(float)
         self.limit_penalty, self.anchor_penalty = (
-            steps(structure.limit_penalty),
-            steps(structure.anchor_penalty),
+            each_step(structure.limit_penalty),
+            each_step(structure.anchor_penalty),
         )
         self.consensus_penalty = steps(structure.consensus_penalty)
         self.alpha, self.carry = steps(structure.barrier)
         self.lower, self.upper = steps(problem.lower), steps(problem.upper)
         self.centres, self.axes = steps(problem.ellipses[:, :, :2]), steps(problem.ellipses[:, :, 2:])
         self.present = np.arange(problem.ellipses.shape[1])[:, None] < problem.ellipse_count[:, None, None]
-        self.bases = [np.hstack(list(steps(structure.basis[channels]))) for channels in AXIS_CHANNELS]
+        basis = steps(structure.basis.transpose(1, 2, 0))
+        self.bases = [np.hstack(list(basis[channels])) for channels in AXIS_CHANNELS]
 
         boundary = problem.boundary.astype(float)
         self.offset = np.einsum(
             "jcb,cbk->jck", boundary[:, np.arange(9) // 4], steps(structure.boundary_basis)
         )
         self.fixed_pull = np.einsum("jab,abi->jai", boundary, structure.boundary_pull)
-        self.fixed_pull += self._to_coefficients(steps(structure.cost) * steps(problem.reference))
+        self.fixed_pull += self._to_coefficients(each_step(structure.cost) * steps(problem.reference))
 
         self.limit_state = steps(problem.guess)
         self.consensus_multiplier = np.zeros_like(self.offset)
@@ -72,7 +76,8 @@ class _ReferenceAdmm:
         return self.offset + np.hstack(free).reshape(self.offset.shape)
 
     def update_limits(self, samples: FloatArray) -> FloatArray:
-        low, high, reach = self.lower, self.upper.copy(), self.structure.multiplier_limit[:, None]
+        low, high, reach = self.lower, self.upper.copy(), np.full((CHANNELS, 1), np.inf)
+        reach[[X, Y]] = self.structure.multiplier_limit  # Only the limits on position are soft.
         top_vx = np.sqrt(np.maximum(self.structure.max_speed**2 - samples[:, VY] ** 2, 0))
         high[:, VX] = np.minimum(high[:, VX], top_vx)
         step = self.structure.relaxation * (samples - np.clip(self.limit_state, low, high))
@@ -88,7 +93,7 @@ class _ReferenceAdmm:
         self.barrier_scale = np.maximum(distance, required)
 
         minor, old = self.axes.min(axis=2), self.barrier_multiplier
-        new = np.clip(old + (required - distance) * minor, 0, self.structure.multiplier_limit[X])
+        new = np.clip(old + (required - distance) * minor, 0, self.structure.multiplier_limit)
         self.barrier_multiplier = new * self.present
         push = (2 * self.barrier_multiplier - old) * minor / distance
         return self.structure.obstacle_penalty * np.sum(push[:, :, None] * relative / self.axes, axis=1)
@@ -98,7 +103,7 @@ class _ReferenceAdmm:
         sine, cosine, vx, vy = np.sin(heading), np.cos(heading), samples[:, VX], samples[:, VY]
         speed = vx * cosine + vy * sine
         scale = SLIP_SPEED / np.maximum(speed, SLIP_SPEED)
-        old, reach = self.slip_multiplier, self.structure.multiplier_limit[HEADING]
+        old, reach = self.slip_multiplier, self.structure.multiplier_limit
         self.slip_multiplier = np.clip(old + (vy * cosine - vx * sine) * scale, -reach, reach)
         push = self.structure.slip_penalty * (2 * self.slip_multiplier - old) * scale
         return np.stack([push * sine, -push * cosine, push * speed], axis=1)

@@ -1,33 +1,32 @@
-"""One ADMM iteration for one candidate, 16 time steps at a time. `reference.py` is its plain twin."""
+"""The steps of an ADMM iteration, for one candidate in one block. `reference.py` is their plain twin.
+
+They are shaped for AVX2, where a vector takes two of 16 registers: a product keeps at most five sums.
+"""
 
 import math
-from typing import NamedTuple
 
 from cpto_planner.model.compiled import inlined
-from cpto_planner.solver.problem import (
-    AX,
-    AXIS_X,
-    AXIS_Y,
-    AY,
-    CENTRE_X,
-    CENTRE_Y,
-    CHANNELS,
-    HEADING,
-    JX,
-    JY,
-    VX,
-    VY,
-    Problem,
-    X,
-    Y,
-    padded,
+from cpto_planner.solver.iterate import (
+    CONSENSUS_MULTIPLIER,
+    GIVEN_UPPER_VX,
+    LIMIT_STATE,
+    LOWER,
+    MINOR,
+    OFFSET,
+    ORIGIN_X,
+    PER_X,
+    SAMPLE,
+    UPPER,
+    Iterate,
 )
+from cpto_planner.solver.problem import AX, AY, CHANNELS, HEADING, JX, JY, VX, VY, X, Y
 from cpto_planner.solver.simd import (
     LANES,
     SingleArray,
     Vector,
     absolute,
-    aligned,
+    all_at_most,
+    broadcast,
     clip,
     fused,
     load,
@@ -40,129 +39,129 @@ from cpto_planner.solver.simd import (
 from cpto_planner.solver.structure import SLIP_SPEED, Structure
 
 
-class Iterate(NamedTuple):
-    """The solver's variables. `coefficients`, `offset` and `samples` end with the candidates' mean."""
-
-    coefficients: SingleArray  # (candidate + 1, axis, coefficient)
-    offset: SingleArray  # (candidate + 1, channel, step): the particular solution
-    samples: SingleArray  # (candidate + 1, channel, step): the trajectories
-    fixed_pull: SingleArray  # (candidate, axis, coefficient): from the cost and the boundary
-    pull: SingleArray  # (candidate, channel, step): each penalty times its target
-    limit_state: SingleArray  # (candidate, channel, step): the clipped sample plus its multiplier
-    consensus_multiplier: SingleArray  # (candidate, channel, step)
-    slip_multiplier: SingleArray  # (candidate, step)
-    barrier_multiplier: SingleArray  # (candidate, obstacle, step)
-    barrier_scale: SingleArray  # (candidate, obstacle, LANES + step): the paper's d
-    residuals: SingleArray  # (candidate, primal | dual | consensus | violation, lane)
-
-
-def empty_iterate(candidates: int, obstacles: int, steps: int) -> Iterate:
-    width = padded(steps)
-    return Iterate._make(
-        [
-            aligned((candidates + 1, 3, LANES)),
-            *(aligned((candidates + 1, CHANNELS, width)) for _ in range(2)),
-            aligned((candidates, 3, LANES)),
-            *(aligned((candidates, CHANNELS, width)) for _ in range(3)),
-            aligned((candidates, width)),
-            aligned((candidates, obstacles, width)),
-            aligned((candidates, obstacles, LANES + width)),
-            aligned((candidates, 4, LANES)),
-        ]
-    )
-
-
 @inlined
-def _replace_sample(it: Iterate, j: int, channel: int, k: int, value: Vector) -> Vector:
-    change = absolute(value - load(it.samples, (j, channel, k)))
-    store(it.samples, (j, channel, k), value)
+def _replace_sample(tiles: SingleArray, j: int, block: int, channel: int, value: Vector) -> Vector:
+    change = absolute(value - load(tiles, (j, block, SAMPLE + channel)))
+    store(tiles, (j, block, SAMPLE + channel), value)
     return change
 
 
 @inlined
-def update_samples(structure: Structure, it: Iterate, j: int, k: int) -> Vector:
+def update_samples(structure: Structure, it: Iterate, j: int, block: int) -> Vector:
     """Evaluate the curves. Returns how far they moved: the dual residual."""
-    basis, offset = structure.basis, it.offset
-    # Nine named sums stay in registers, and keep the multipliers of the processor busy.
-    x, vx, ax = load(offset, (j, X, k)), load(offset, (j, VX, k)), load(offset, (j, AX, k))
-    y, vy, ay = load(offset, (j, Y, k)), load(offset, (j, VY, k)), load(offset, (j, AY, k))
-    jx, jy, heading = load(offset, (j, JX, k)), load(offset, (j, JY, k)), load(offset, (j, HEADING, k))
+    basis, tiles = structure.blocked_basis, it.tiles
+    y, vy = load(tiles, (j, block, OFFSET + Y)), load(tiles, (j, block, OFFSET + VY))
+    ay, jy = load(tiles, (j, block, OFFSET + AY)), load(tiles, (j, block, OFFSET + JY))
+    heading = load(tiles, (j, block, OFFSET + HEADING))
     for i in range(structure.coefficients):
-        along, across = it.coefficients[j, 0, i], it.coefficients[j, 1, i]
-        x = fused(along, load(basis, (X, i, k)), x)
-        vx = fused(along, load(basis, (VX, i, k)), vx)
-        ax = fused(along, load(basis, (AX, i, k)), ax)
-        jx = fused(along, load(basis, (JX, i, k)), jx)
-        y = fused(across, load(basis, (Y, i, k)), y)
-        vy = fused(across, load(basis, (VY, i, k)), vy)
-        ay = fused(across, load(basis, (AY, i, k)), ay)
-        jy = fused(across, load(basis, (JY, i, k)), jy)
-        heading = fused(it.coefficients[j, 2, i], load(basis, (HEADING, i, k)), heading)
-    moved, values = splat(0.0), (x, vx, ax, jx, y, vy, ay, jy, heading)
-    for channel in range(CHANNELS):
-        moved = maximum(moved, _replace_sample(it, j, channel, k, values[channel]))
-    return moved
+        across = broadcast(it.coefficients, (j, 1, i))
+        y = fused(across, load(basis, (block, i, Y)), y)
+        vy = fused(across, load(basis, (block, i, VY)), vy)
+        ay = fused(across, load(basis, (block, i, AY)), ay)
+        jy = fused(across, load(basis, (block, i, JY)), jy)
+        heading = fused(broadcast(it.coefficients, (j, 2, i)), load(basis, (block, i, HEADING)), heading)
+    moved = maximum(_replace_sample(tiles, j, block, Y, y), _replace_sample(tiles, j, block, VY, vy))
+    moved = maximum(moved, _replace_sample(tiles, j, block, AY, ay))
+    moved = maximum(moved, _replace_sample(tiles, j, block, JY, jy))
+    moved = maximum(moved, _replace_sample(tiles, j, block, HEADING, heading))
+
+    x, vx = load(tiles, (j, block, OFFSET + X)), load(tiles, (j, block, OFFSET + VX))
+    ax, jx = load(tiles, (j, block, OFFSET + AX)), load(tiles, (j, block, OFFSET + JX))
+    for i in range(structure.coefficients):
+        along = broadcast(it.coefficients, (j, 0, i))
+        x = fused(along, load(basis, (block, i, X)), x)
+        vx = fused(along, load(basis, (block, i, VX)), vx)
+        ax = fused(along, load(basis, (block, i, AX)), ax)
+        jx = fused(along, load(basis, (block, i, JX)), jx)
+    moved = maximum(moved, _replace_sample(tiles, j, block, X, x))
+    moved = maximum(moved, _replace_sample(tiles, j, block, VX, vx))
+    moved = maximum(moved, _replace_sample(tiles, j, block, AX, ax))
+    return maximum(moved, _replace_sample(tiles, j, block, JX, jx))
 
 
 @inlined
-def update_limits(
-    structure: Structure, problem: Problem, it: Iterate, j: int, k: int
-) -> tuple[Vector, Vector]:
-    """The over-relaxed slack and multiplier update; starts `pull`. Returns residual and violation."""
-    residual, violation = splat(0.0), splat(0.0)
-    vy = load(it.samples, (j, VY, k))
+def update_limits(structure: Structure, it: Iterate, j: int, block: int) -> Vector:
+    """The over-relaxed slack and multiplier update; starts `pull`. Returns the residual."""
+    tiles, residual = it.tiles, splat(0.0)
+    vy = load(tiles, (j, block, SAMPLE + VY))
     top_vx = sqrt(maximum(structure.max_speed**2 - vy * vy, 0.0))
-    for channel in range(CHANNELS):
-        at = (j, channel, k)
-        sample, state = load(it.samples, at), load(it.limit_state, at)
-        low, high = load(problem.lower, at), load(problem.upper, at)
-        if channel == VX:
-            high = minimum(high, top_vx)
-        reach = structure.multiplier_limit[channel]
-        moved = clip(
-            state + structure.relaxation * (sample - clip(state, low, high)), low - reach, high + reach
-        )
-        slack = clip(moved, low, high)
-        store(it.limit_state, at, moved)
-        pull = load(structure.limit_penalty, (channel, k)) * (2.0 * slack - moved)
-        store(it.pull, at, pull + load(structure.anchor_penalty, (channel, k)) * sample)
+    store(tiles, (j, block, UPPER + VX), minimum(load(tiles, (j, block, GIVEN_UPPER_VX)), top_vx))
+    for channel in range(JY, -1, -1):  # VX comes late, when its root is ready.
+        sample = load(tiles, (j, block, SAMPLE + channel))
+        state = load(tiles, (j, block, LIMIT_STATE + channel))
+        low, high = load(tiles, (j, block, LOWER + channel)), load(tiles, (j, block, UPPER + channel))
+        moved = fused(structure.relaxation, sample - clip(state, low, high), state)
+        if channel % 4 == 0:  # Only the limits on position are soft.
+            moved = clip(moved, low - structure.multiplier_limit, high + structure.multiplier_limit)
+        store(tiles, (j, block, LIMIT_STATE + channel), moved)
+        slack, anchor = clip(moved, low, high), broadcast(structure.anchor_penalty, (channel,)) * sample
+        penalty = broadcast(structure.limit_penalty, (channel,))
+        store(it.pull, (j, channel), fused(penalty, slack + (slack - moved), anchor))
         residual = maximum(residual, absolute(moved - state))
-        violation = maximum(violation, maximum(low - sample, sample - high))
-    return residual, violation
+    anchor = broadcast(structure.anchor_penalty, (HEADING,)) * load(tiles, (j, block, SAMPLE + HEADING))
+    store(it.pull, (j, HEADING), anchor)
+    return residual
 
 
 @inlined
-def _add_pull(it: Iterate, j: int, channel: int, k: int, amount: Vector) -> None:
-    store(it.pull, (j, channel, k), load(it.pull, (j, channel, k)) + amount)
+def _add_pull(pull: SingleArray, j: int, channel: int, factor: Vector, amount: Vector) -> None:
+    store(pull, (j, channel), fused(factor, amount, load(pull, (j, channel))))
 
 
 @inlined
-def update_barrier(
-    structure: Structure, problem: Problem, it: Iterate, j: int, k: int
-) -> tuple[Vector, Vector]:
-    """Push each step beyond the tangent of its scaled ellipse. Returns residual and violation, in metres."""
-    x, y = load(it.samples, (j, X, k)), load(it.samples, (j, Y, k))
+def _on_unit_circle(ellipses: SingleArray, j: int, block: int, i: int, axis: int, position: Vector) -> Vector:
+    return fused(
+        position, load(ellipses, (j, block, i, PER_X + axis)), load(ellipses, (j, block, i, ORIGIN_X + axis))
+    )
+
+
+@inlined
+def update_distances(it: Iterate, j: int, block: int, obstacles: int) -> None:
+    """From each ellipse's centre, in units of its axes. Roots are slow, so they start early."""
+    x, y = load(it.tiles, (j, block, SAMPLE + X)), load(it.tiles, (j, block, SAMPLE + Y))
+    for i in range(obstacles):
+        along = _on_unit_circle(it.ellipses, j, block, i, 0, x)
+        across = _on_unit_circle(it.ellipses, j, block, i, 1, y)
+        store(it.distances, (j, i), sqrt(fused(along, along, fused(across, across, 1e-6))))
+
+
+@inlined
+def update_barrier(structure: Structure, it: Iterate, j: int, block: int, obstacles: int) -> Vector:
+    """Push each step beyond the tangent of its scaled ellipse. Returns the residual, in metres."""
+    k, ellipses, residual = block * LANES, it.ellipses, splat(0.0)
     alpha, carry = load(structure.barrier, (0, k)), load(structure.barrier, (1, k))
-    push_x, push_y, residual, violation = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-    for i in range(problem.ellipse_count[j]):
-        axis_x, axis_y = load(problem.ellipses, (j, i, AXIS_X, k)), load(problem.ellipses, (j, i, AXIS_Y, k))
-        per_x, per_y, minor = 1.0 / axis_x, 1.0 / axis_y, minimum(axis_x, axis_y)
-        along = (x - load(problem.ellipses, (j, i, CENTRE_X, k))) * per_x
-        across = (y - load(problem.ellipses, (j, i, CENTRE_Y, k))) * per_y
-        distance = sqrt(along * along + across * across + 1e-6)
-        required = alpha + carry * load(it.barrier_scale, (j, i, LANES + k - 1))
+    for i in range(obstacles):
+        distance, minor = load(it.distances, (j, i)), load(ellipses, (j, block, i, MINOR))
+        required = fused(carry, load(it.barrier_scale, (j, i, LANES + k - 1)), alpha)
         store(it.barrier_scale, (j, i, LANES + k), maximum(distance, required))
-
-        depth, old = (required - distance) * minor, load(it.barrier_multiplier, (j, i, k))
-        new = clip(old + depth, 0.0, structure.multiplier_limit[X])
+        old = load(it.barrier_multiplier, (j, i, k))
+        new = fused(required - distance, minor, old)
+        if all_at_most(maximum(old, new), 0.0):  # It neither pushed nor will: the rest would add zeros.
+            continue
+        new = clip(new, 0.0, structure.multiplier_limit)
         store(it.barrier_multiplier, (j, i, k), new)
-        push = (2.0 * new - old) * minor / distance
-        push_x += push * along * per_x
-        push_y += push * across * per_y
-        residual, violation = maximum(residual, absolute(new - old)), maximum(violation, depth)
-    _add_pull(it, j, X, k, structure.obstacle_penalty * push_x)
-    _add_pull(it, j, Y, k, structure.obstacle_penalty * push_y)
-    return residual, violation
+        push = (new + (new - old)) * (structure.obstacle_penalty * minor / distance)
+        for axis in range(2):
+            position = load(it.tiles, (j, block, SAMPLE + 4 * axis))
+            normal = _on_unit_circle(ellipses, j, block, i, axis, position)
+            _add_pull(it.pull, j, 4 * axis, push, normal * load(ellipses, (j, block, i, PER_X + axis)))
+        residual = maximum(residual, absolute(new - old))
+    return residual
+
+
+@inlined
+def violation(structure: Structure, it: Iterate, j: int, block: int, obstacles: int) -> Vector:
+    """The deepest breach of a limit or a barrier in the last iteration."""
+    tiles, worst = it.tiles, splat(0.0)
+    for channel in range(HEADING):
+        sample = load(tiles, (j, block, SAMPLE + channel))
+        worst = maximum(worst, load(tiles, (j, block, LOWER + channel)) - sample)
+        worst = maximum(worst, sample - load(tiles, (j, block, UPPER + channel)))
+    update_distances(it, j, block, obstacles)
+    for i in range(obstacles):
+        depth = load(it.barrier_scale, (j, i, LANES + block * LANES)) - load(it.distances, (j, i))
+        worst = maximum(worst, depth * load(it.ellipses, (j, block, i, MINOR)))
+    return worst
 
 
 @inlined
@@ -170,65 +169,71 @@ def _sine_and_cosine(angle: Vector) -> tuple[Vector, Vector]:
     """Taylor series, good to 3e-5 within a right angle."""
     angle = clip(angle, -math.pi / 2, math.pi / 2)
     s = angle * angle
-    sine = angle * (1.0 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * (1 / 362880)))))
-    return sine, 1.0 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s * (1 / 40320))))
+    sine = fused(s * s, fused(s, fused(s, 1 / 362880, -1 / 5040), 1 / 120), fused(s, -1 / 6, 1.0))
+    return angle * sine, fused(s * s, fused(s, fused(s, 1 / 40320, -1 / 720), 1 / 24), fused(s, -1 / 2, 1.0))
 
 
 @inlined
-def update_slip(structure: Structure, it: Iterate, j: int, k: int) -> Vector:
+def update_slip(structure: Structure, it: Iterate, j: int, block: int) -> Vector:
     """The nonholonomic coupling: turn velocity and heading towards each other. The residual is an angle."""
-    vx, vy = load(it.samples, (j, VX, k)), load(it.samples, (j, VY, k))
-    sine, cosine = _sine_and_cosine(load(it.samples, (j, HEADING, k)))
-    speed = vx * cosine + vy * sine
+    vx, vy = load(it.tiles, (j, block, SAMPLE + VX)), load(it.tiles, (j, block, SAMPLE + VY))
+    sine, cosine = _sine_and_cosine(load(it.tiles, (j, block, SAMPLE + HEADING)))
+    speed = fused(vx, cosine, vy * sine)
     scale = SLIP_SPEED / maximum(speed, SLIP_SPEED)
-    old, reach = load(it.slip_multiplier, (j, k)), structure.multiplier_limit[HEADING]
-    new = clip(old + (vy * cosine - vx * sine) * scale, -reach, reach)
-    store(it.slip_multiplier, (j, k), new)
-    push = structure.slip_penalty * (2.0 * new - old) * scale
-    _add_pull(it, j, VX, k, push * sine)
-    _add_pull(it, j, VY, k, 0.0 - push * cosine)
-    _add_pull(it, j, HEADING, k, push * speed)
-    return absolute(new - old) / SLIP_SPEED
+    old, reach = load(it.slip_multiplier, (j, block * LANES)), structure.multiplier_limit
+    new = clip(fused(fused(vy, cosine, -(vx * sine)), scale, old), -reach, reach)
+    store(it.slip_multiplier, (j, block * LANES), new)
+    push = (new + (new - old)) * (structure.slip_penalty * scale)
+    _add_pull(it.pull, j, VX, push, sine)
+    _add_pull(it.pull, j, VY, -push, cosine)
+    _add_pull(it.pull, j, HEADING, push, speed)
+    return absolute(new - old) * (1 / SLIP_SPEED)
 
 
 @inlined
-def update_consensus(structure: Structure, it: Iterate, j: int, mean: int, k: int) -> Vector:
-    """Pull the first steps towards the candidates' mean. Returns the disagreement."""
-    residual = splat(0.0)
+def sample_mean(structure: Structure, it: Iterate, mean: int, block: int) -> None:
     for channel in range(CHANNELS):
-        at = (j, channel, k)
-        penalty, agreed = (
-            load(structure.consensus_penalty, (channel, k)),
-            load(it.samples, (mean, channel, k)),
-        )
-        disagreement = (load(it.samples, at) - agreed) * minimum(penalty * 1e9, 1.0)
-        multiplier = load(it.consensus_multiplier, at) + disagreement
-        store(it.consensus_multiplier, at, multiplier)
-        _add_pull(it, j, channel, k, penalty * (agreed - multiplier))
+        total = load(it.tiles, (mean, block, OFFSET + channel))
+        for i in range(structure.coefficients):
+            coefficient = broadcast(it.coefficients, (mean, channel // 4, i))
+            total = fused(coefficient, load(structure.blocked_basis, (block, i, channel)), total)
+        store(it.tiles, (mean, block, SAMPLE + channel), total)
+
+
+@inlined
+def update_consensus(structure: Structure, it: Iterate, j: int, mean: int, block: int) -> Vector:
+    """Pull the first steps towards the candidates' mean. Returns the disagreement."""
+    tiles, residual = it.tiles, splat(0.0)
+    for channel in range(CHANNELS):
+        penalty = load(structure.consensus_penalty, (channel, block * LANES))
+        agreed = load(tiles, (mean, block, SAMPLE + channel))
+        disagreement = (load(tiles, (j, block, SAMPLE + channel)) - agreed) * minimum(penalty * 1e9, 1.0)
+        multiplier = load(tiles, (j, block, CONSENSUS_MULTIPLIER + channel)) + disagreement
+        store(tiles, (j, block, CONSENSUS_MULTIPLIER + channel), multiplier)
+        _add_pull(it.pull, j, channel, penalty, agreed - multiplier)
         residual = maximum(residual, absolute(disagreement))
     return residual
 
 
 @inlined
-def update_coefficients(structure: Structure, it: Iterate, j: int) -> None:
-    """Minimise the augmented Lagrangian over the three curves: one product, as its Hessian is I."""
-    basis, pull = structure.basis_transposed, it.pull
-    x, y, heading = (
-        load(it.fixed_pull, (j, 0, 0)),
-        load(it.fixed_pull, (j, 1, 0)),
-        load(it.fixed_pull, (j, 2, 0)),
-    )
+def update_coefficients(structure: Structure, it: Iterate, j: int, block: int, part: int) -> None:
+    """The block's share in minimising the augmented Lagrangian: one product, as its Hessian is I."""
+    basis, pull, sums, k = structure.basis, it.pull, it.next_coefficients, block * LANES
+    first, end = max(1 - k, 0), min(structure.steps + 1 - k, LANES)
+    x = load(sums, (j, part, 0))
     vx = ax = jx = vy = ay = jy = splat(0.0)
-    for k in range(1, structure.steps + 1):
-        x = fused(pull[j, X, k], load(basis, (k, X, 0)), x)
-        vx = fused(pull[j, VX, k], load(basis, (k, VX, 0)), vx)
-        ax = fused(pull[j, AX, k], load(basis, (k, AX, 0)), ax)
-        jx = fused(pull[j, JX, k], load(basis, (k, JX, 0)), jx)
-        y = fused(pull[j, Y, k], load(basis, (k, Y, 0)), y)
-        vy = fused(pull[j, VY, k], load(basis, (k, VY, 0)), vy)
-        ay = fused(pull[j, AY, k], load(basis, (k, AY, 0)), ay)
-        jy = fused(pull[j, JY, k], load(basis, (k, JY, 0)), jy)
-        heading = fused(pull[j, HEADING, k], load(basis, (k, HEADING, 0)), heading)
-    store(it.coefficients, (j, 0, 0), (x + vx) + (ax + jx))
-    store(it.coefficients, (j, 1, 0), (y + vy) + (ay + jy))
-    store(it.coefficients, (j, 2, 0), heading)
+    for i in range(first, end):
+        x = fused(broadcast(pull, (j, X, i)), load(basis, (k + i, X)), x)
+        vx = fused(broadcast(pull, (j, VX, i)), load(basis, (k + i, VX)), vx)
+        ax = fused(broadcast(pull, (j, AX, i)), load(basis, (k + i, AX)), ax)
+        jx = fused(broadcast(pull, (j, JX, i)), load(basis, (k + i, JX)), jx)
+    store(sums, (j, part, 0), (x + vx) + (ax + jx))
+    y, heading = load(sums, (j, part, 1)), load(sums, (j, part, 2))
+    for i in range(first, end):
+        y = fused(broadcast(pull, (j, Y, i)), load(basis, (k + i, Y)), y)
+        vy = fused(broadcast(pull, (j, VY, i)), load(basis, (k + i, VY)), vy)
+        ay = fused(broadcast(pull, (j, AY, i)), load(basis, (k + i, AY)), ay)
+        jy = fused(broadcast(pull, (j, JY, i)), load(basis, (k + i, JY)), jy)
+        heading = fused(broadcast(pull, (j, HEADING, i)), load(basis, (k + i, HEADING)), heading)
+    store(sums, (j, part, 1), (y + vy) + (ay + jy))
+    store(sums, (j, part, 2), heading)

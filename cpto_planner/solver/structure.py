@@ -14,7 +14,7 @@ import numpy as np
 from cpto_planner.model.exact import null_rows, orthonormal, product
 from cpto_planner.model.state import FloatArray
 from cpto_planner.solver.basis import Curve, joined_curve
-from cpto_planner.solver.problem import AX, AY, CHANNELS, HEADING, UNBOUNDED, VX, VY, X, Y, padded
+from cpto_planner.solver.problem import AX, AY, CHANNELS, HEADING, VX, VY, X, Y, padded
 from cpto_planner.solver.simd import LANES, SingleArray, aligned
 
 Orders = tuple[float, float, float, float]  # position, velocity, acceleration, jerk
@@ -51,15 +51,14 @@ class SolverSettings:
 
 
 class Structure(NamedTuple):
-    basis: SingleArray  # (channel, coefficient, step): samples from free coefficients
-    basis_transposed: SingleArray  # (step, channel, coefficient)
+    basis: SingleArray  # (step, channel, coefficient): samples from free coefficients
+    blocked_basis: SingleArray  # (block of steps, coefficient, channel, step in the block): the same numbers
     boundary_basis: SingleArray  # (channel, boundary value, step): the particular solution
     boundary_pull: SingleArray  # (axis, boundary value, coefficient): its part in the solve
-    cost: SingleArray  # (channel, step), as are the next three
+    cost: SingleArray  # (channel,), as are the next two. They hold at steps 1..N
     limit_penalty: SingleArray
     anchor_penalty: SingleArray
-    consensus_penalty: SingleArray
-    multiplier_limit: SingleArray  # (channel,)
+    consensus_penalty: SingleArray  # (channel, step)
     barrier: SingleArray  # (alpha | 1 - alpha, step)
     movable: SingleArray  # (step,): 1 for steps 1..N
     shared: SingleArray  # (axis, coefficient): 1 where it decides an exact trunk
@@ -70,6 +69,7 @@ class Structure(NamedTuple):
     obstacle_penalty: float
     relaxation: float
     max_speed: float
+    multiplier_limit: float
 
 
 @lru_cache(maxsize=32)
@@ -79,15 +79,15 @@ def build_structure(settings: SolverSettings) -> Structure:
     movable[1 : s.steps + 1] = 1
     penalised_steps = 0 if s.exact_trunk else s.consensus_steps
 
-    cost = np.outer([*s.cost_x, *s.cost_y, 0], movable)
-    limit = np.outer([*s.limit_penalty_x, *s.limit_penalty_y, 0], movable)
-    anchor, consensus = np.zeros((2, CHANNELS, width))
-    anchor[[X, Y]] = ANCHOR * s.obstacle_penalty * movable
-    anchor[[VX, VY]] = ANCHOR * s.slip_penalty * movable
-    anchor[HEADING] = ANCHOR * s.slip_penalty * SLIP_SPEED**2 * movable
+    cost = np.array([*s.cost_x, *s.cost_y, 0])
+    limit = np.array([*s.limit_penalty_x, *s.limit_penalty_y, 0])
+    anchor, consensus = np.zeros(CHANNELS), np.zeros((CHANNELS, width))
+    anchor[[X, Y]] = ANCHOR * s.obstacle_penalty
+    anchor[[VX, VY]] = ANCHOR * s.slip_penalty
+    anchor[HEADING] = ANCHOR * s.slip_penalty * SLIP_SPEED**2
     consensus[[X, VX, AX, Y, VY, AY], 1 : penalised_steps + 1] = s.consensus_penalty
     consensus[HEADING, 1 : penalised_steps + 1] = s.heading_consensus_penalty
-    total = (cost + limit + anchor + consensus)[:, : s.steps + 1]
+    total = (np.outer(cost + limit + anchor, movable) + consensus)[:, : s.steps + 1]
 
     basis, boundary_basis = np.zeros((CHANNELS, LANES, width)), np.zeros((CHANNELS, 4, width))
     boundary_pull, shared = np.zeros((3, 4, LANES)), np.zeros((3, LANES))
@@ -109,13 +109,12 @@ def build_structure(settings: SolverSettings) -> Structure:
 
     alpha = np.zeros(width)
     alpha[1 : s.steps + 1] = np.linspace(s.barrier_start, 1, s.steps)
-    multiplier_limit = np.full(CHANNELS, UNBOUNDED)
-    multiplier_limit[[X, Y, HEADING]] = s.multiplier_limit
+    blocked = basis.reshape(CHANNELS, LANES, -1, LANES).transpose(2, 1, 0, 3)
     arrays = (
-        *(basis, basis.transpose(2, 0, 1), boundary_basis, boundary_pull, cost, limit, anchor, consensus),
-        *(multiplier_limit, np.array([alpha, movable - alpha]), movable, shared),
+        *(basis.transpose(2, 0, 1), blocked, boundary_basis, boundary_pull, cost, limit, anchor, consensus),
+        *(np.array([alpha, movable - alpha]), movable, shared),
     )
-    numbers = (s.slip_penalty, s.obstacle_penalty, s.relaxation, s.max_speed)
+    numbers = (s.slip_penalty, s.obstacle_penalty, s.relaxation, s.max_speed, s.multiplier_limit)
     return Structure._make(
         [*(aligned(a.shape, a) for a in arrays), s.steps, coefficients, penalised_steps, *map(float, numbers)]
     )
