@@ -183,7 +183,6 @@ def test_arrays_keep_their_shape_and_nan_stays_nan():
         ([(0, 0), (2e5, 0)], "longer than the limit"),
         (np.zeros((MAX_POINTS + 1, 2)), "more than the limit"),
         ([(0, 0), (10, 0), (20, 0), (12, 0), (30, 0)], "doubles back on itself at point 2"),
-        (path([(30, 0), (4 * math.pi, 1 / 4), (30, 0)], 0.5), "tighter than the 5.6 m"),
         (np.random.default_rng(3).uniform(0, 100, (300, 2)), "doubles back"),
     ],
 )
@@ -192,11 +191,13 @@ def test_an_unusable_path_is_refused_with_the_reason(points, reason):
         Road.along(points)
 
 
-def test_a_bend_is_too_tight_only_for_lanes_on_its_inside():
+def test_the_road_narrows_only_on_the_inside_of_a_tight_bend():
     points = path([(30, 0), (8 * math.pi, 1 / 8), (30, 0)])
     assert Road.along(points, [-7.5, -3.75, 0], 3.75).curvature(42) == pytest.approx(1 / 8, rel=0.1)
-    with pytest.raises(ValueError, match="tighter"):
-        Road.along(points, [0, 3.75, 7.5], 3.75)
+    assert Road.along(points, [-7.5, -3.75, 0], 3.75).edges(42) == (-9.375, 1.875)
+    road = Road.along(points, [0, 3.75, 7.5], 3.75)
+    assert road.edges(5) == (-1.875, 9.375)
+    assert road.edges(42) == pytest.approx((-1.875, 7.2), abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -217,3 +218,46 @@ def test_bad_lanes_are_refused_by_name(centers, width, name):
 
 def test_lane_zero_is_the_rightmost_in_whatever_order_they_are_given():
     assert Road.straight(np.array([3.5, -3.5, 0]), 3.5).lane_centers == (-3.5, 0.0, 3.5)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "reason"),
+    [
+        ({"lane_spans": {2: (0, 5)}}, "lane_spans: 2 is not a lane"),
+        ({"lane_spans": {0: (5, 0)}}, "must begin before it ends"),
+        ({"lane_spans": [(0, 5)]}, "must map a lane"),
+        ({"lane_spans": {0: (0, 1e9)}}, "within 200 km"),
+        ({"oncoming_lanes": [0, 1]}, "at least one lane"),
+        ({"oncoming_lanes": 1}, "oncoming_lanes must be a list"),
+        ({"speed_limits": [(0, -1)]}, "speed_limits: the speed at s = 0"),
+        ({"speed_limits": [(0, 5), (0, 6)]}, "has both"),
+        ({"speed_limits": [0, 5, 9]}, "pairs of numbers"),
+        ({"lane_widths": [(0, math.nan)]}, "lane_widths"),
+        ({"closed": True}, "ends 100 m from its start"),
+        ({"closed": "no"}, "closed must be"),
+    ],
+)
+def test_a_bad_layout_is_refused_by_name(keywords, reason):
+    with pytest.raises(ValueError, match=reason):
+        Road.along(path([(100, 0)]), [0, 3.5], 3.5, **keywords)
+
+
+def test_edges_follow_spans_and_widths():
+    road = Road.straight(
+        [0, 3.5], 3.5, lane_spans={1: [(50, 80), (0, 20)]}, lane_widths={0: [(0, 3.5), (100, 2.5)]}
+    )
+    assert road.has_lane(1, [-1, 10, 30, 60]).tolist() == [False, True, False, True]
+    assert road.edges(30) == pytest.approx((-1.6, 1.6))
+    assert road.edges(60) == pytest.approx((-1.45, 4.95))
+    assert Road.along([(0, 0), (99, 0)], [0, 3.5], 3.5, **road.keywords()).edges(60) == road.edges(60)
+
+
+@pytest.mark.parametrize("more", [[], [(20, 0)]], ids=["one lap", "on past the start"])
+def test_a_circuit_has_no_seam(more):
+    road = Road.along(path([(100, 0), (30 * math.pi, 1 / 30)] * 2 + more, origin=FAR_AWAY), closed=True)
+    assert road.length == pytest.approx(200 + 60 * math.pi, abs=0.1)
+    before, after = frames_at(road.line, road.length + np.array([-1e-7, 1e-7])).T
+    assert before == pytest.approx(after, abs=1e-5, rel=0)
+    x, y, _ = road.to_map(3 * road.length + 40, 1.0)
+    assert road.to_road(x, y) == pytest.approx((40, 1))
+    assert road.to_road(x, y, near=road.length + 35) == pytest.approx((road.length + 40, 1))
