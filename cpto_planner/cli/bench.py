@@ -22,19 +22,23 @@ class Section(NamedTuple):
 
 
 SECTIONS = {
-    "kernel": Section("kernel:against_numpy", "The kernel against the NumPy reference"),
+    "kernel": Section("kernel:against_others", "The kernel against the NumPy reference and another checkout"),
     "ipopt": Section("ipopt:against_ipopt", "The solver against CasADi with IPOPT", needs="casadi"),
     "plan": Section("cycle:against_frenetix", "A whole plan() call against Frenetix"),
+    "street": Section("cycle:on_a_street", "The same on a crowded street, with a lidar and occlusion"),
     "scaling": Section("scaling:of_the_kernel", "The kernel's growth with candidates, obstacles and steps"),
     "plan-scaling": Section("scaling:of_a_cycle", "The growth of a whole plan() call", is_quick=False),
     "objects": Section("cycle:many_objects", "A cycle with 1000 objects"),
     "threads": Section("kernel:threads", "Threads against one core", is_quick=False, one_core=False),
-    "vector": Section("assembly:vector_instructions", "Instructions of the kernel", is_quick=False),
+    "vector": Section(
+        "vectors:vector_instructions", "Vector instructions, here and on aarch64", is_quick=False
+    ),
     "memory": Section("cycle:ever_new_ids", "Memory over many cycles with ever-new ids", is_quick=False),
     "ngsim": Section("loading:ngsim_loading", "Loading a generated NGSIM file", is_quick=False),
     "cold-start": Section("cold_start:first_start", "The first start", is_quick=False, one_core=False),
     "node": Section("node:live_node", "The live node", is_quick=False, needs="rclpy", one_core=False),
 }
+_HEADING = "{processor}, {vector_bits}-bit vectors, {cores} cores, Python {python}, load {load:.1f}\n"
 _EXTRAS = {"casadi": "bench", "rclpy": "ros"}
 
 
@@ -67,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
 
     machine, reports = _machine(), {}
     if not args.json:
-        print("{processor}, {cores} cores, Python {python}, load {load:.1f}\n".format(**machine))
+        print(_HEADING.format(**machine))
     for number, name in enumerate(names, 1):
         note(f"[{number}/{len(names)}] {name}")
         reports[name] = _measure(SECTIONS[name], args.effort)
@@ -112,11 +116,14 @@ def _cell(value: Any) -> str:
 
 
 def _machine() -> dict[str, Any]:
+    from cpto_planner.evaluation.bench.assembly import vector_bits  # Numba is slow to import.
+
     details = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.+)", details.read_text()) if details.exists() else None
     processor = model[1] if model else platform.processor() or platform.machine()
     return {
         "processor": processor,
+        "vector_bits": vector_bits(),
         "cores": os.cpu_count(),
         "python": platform.python_version(),
         "load": os.getloadavg()[0],

@@ -1,7 +1,6 @@
 """The consensus ADMM loop: all candidates in one call."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -48,7 +47,8 @@ from cpto_planner.solver.structure import SolverSettings, Structure, build_struc
 # The curves creep when the penalties are stiff, so a small step is weaker evidence than a small violation.
 DUAL_SCALE = 10.0
 GROUP = 5  # Candidates that go through a block together, so that its matrices are fetched once for all.
-THREADS_FROM = 400  # Candidates times steps. Below it, waking the threads costs more than they save.
+# Candidates times steps. Threads meet in every iteration, which costs as much as a thousand of these.
+THREADS_FROM = 4000
 
 
 class SolverStatus(IntEnum):
@@ -86,24 +86,24 @@ class Solver:
         self.iterate = empty_iterate(candidates, obstacles, settings.steps)
 
     def run(self, count: int, max_iterations: int, tolerance: float) -> "Outcome":
-        """The lean call: solve for the first `count` candidates, and leave the result in `iterate`."""
-        return self._kernel(None)(
+        """The lean call, on one core: solve for the first `count` candidates, and fill `iterate.samples`."""
+        return solve_on_one_core(
             self.structure, self.problem, self.iterate, count, max_iterations, tolerance, False
         )
 
-    def _kernel(self, threads: bool | None) -> Callable[..., "Outcome"]:
-        if threads is None:
-            # By the full size, so that a first call compiles the only kernel that later ones need.
-            size = len(self.problem.weight) * self.settings.steps
-            threads = size >= THREADS_FROM and numba.get_num_threads() > 1
-        return solve_on_threads if threads else solve_on_one_core
+    @property
+    def gains_from_threads(self) -> bool:
+        count = len(self.problem.weight)
+        is_large = count >= 2 * GROUP and count * self.settings.steps >= THREADS_FROM
+        return is_large and numba.get_num_threads() > 1
 
     def solve(
         self, max_iterations: int, tolerance: float, warm: bool = False, threads: bool | None = None
     ) -> Solution:
         """`tolerance` 0 forces every iteration. `warm` starts from the last multipliers, one step on."""
         count, end = len(self.problem.weight), self.settings.steps + 1
-        run = self._kernel(threads)
+        threads = self.gains_from_threads if threads is None else threads
+        run = solve_on_threads if threads else solve_on_one_core
         status, iterations, primal, dual, consensus = run(
             self.structure, self.problem, self.iterate, count, max_iterations, float(tolerance), warm
         )

@@ -216,3 +216,41 @@ def test_cost_and_constraints_agree_with_a_general_solver(settings, goals, count
     assert clearance(ours[-1]).min() == pytest.approx(1, abs=0.005)
     assert effort(ours, weights) == pytest.approx(effort(theirs, weights), rel=0.01)
     assert ours[:, [X, Y]] == pytest.approx(theirs[:, [X, Y]], abs=0.05)
+
+
+@BOTH
+def test_candidates_in_several_groups_agree_with_the_reference_and_on_threads(settings):
+    solver = swerve(settings, [(50 + j, 0.3 * j) for j in range(12)], np.arange(12) % 3)
+    alone = solver.solve(100, 0, threads=False).samples.copy()
+    assert alone == pytest.approx(solve_reference(solver.structure, solver.problem, 100), abs=5e-3)
+    assert np.array_equal(solver.solve(100, 0, threads=True).samples, alone)
+
+
+@pytest.mark.parametrize(
+    ("candidates", "steps", "gains"), [(10, 40, False), (50, 40, False), (5, 800, False), (100, 40, True)]
+)
+def test_threads_are_for_large_problems_only(monkeypatch, candidates, steps, gains):
+    monkeypatch.setattr("numba.get_num_threads", lambda: 2)
+    assert Solver(SolverSettings(steps=steps), candidates, 1).gains_from_threads == gains
+
+
+def test_an_ellipse_that_is_not_a_number_is_not_passed_over():
+    solver = swerve(TWO_CURVES)
+    solver.problem.ellipses[1, 0, 0, 20] = np.nan
+    assert solver.solve(10, 0.01).status is SolverStatus.NOT_FINITE
+
+
+def test_the_violation_is_the_deepest_breach_of_a_limit_or_a_barrier():
+    solver = swerve(dataclasses.replace(ONE_CURVE, barrier_start=1.0), ((90, 0), (60, 0)))
+    solution = solver.solve(1, 0)
+    hurried, blocked = solution.samples[:, :, 1:]
+    beyond = [max(low - hurried[c].min(), hurried[c].max() - high) for c, (low, high) in LIMITS.items()]
+    assert solution.violation == pytest.approx([max(beyond), 3.0 * (1 - clearance(blocked).min())], abs=1e-2)
+    assert solution.violation.min() > 1
+
+
+def test_a_call_does_not_depend_on_the_one_before():
+    solver = swerve(TWO_CURVES, counts=(2, 2))
+    solver.solve(50, 0)
+    solver.problem.ellipse_count[:] = 0, 1
+    assert np.array_equal(solver.solve(50, 0).samples, swerve(TWO_CURVES).solve(50, 0).samples)

@@ -7,24 +7,21 @@ import sys
 import tempfile
 from pathlib import Path
 
+from cpto_planner.evaluation.bench.checkout import HINT, THIS, other_checkout
 from cpto_planner.evaluation.bench.report import Report, Row, at_most, timed
 
-PEER_VARIABLE = "CPTO_BENCH_CHECKOUT"  # Another checkout of this project, to measure in the same run.
 _SCRIPT = "import cpto_planner as c; c.Planner(c.Road.straight([0.0], 3.75), c.PlannerConfig()).warm_up()"
 
 
 def first_start(effort: float) -> Report:
-    checkouts = {"this": Path(__file__).parents[3]}
-    if peer := os.environ.get(PEER_VARIABLE):
-        if not Path(peer, "cpto_planner", "__init__.py").is_file():
-            raise ValueError(f"{PEER_VARIABLE} is {peer}, which is no checkout of cpto_planner")
-        checkouts["other"] = Path(peer)
+    peer = other_checkout()
+    checkouts = {"this": THIS} | ({"other": peer} if peer else {})
     rows: list[Row] = []
     for name, checkout in checkouts.items():
         with tempfile.TemporaryDirectory() as cache:
             rows += [{"code": name, "cache": state} | _start(checkout, cache) for state in ("empty", "full")]
     if not peer:
-        return Report(rows=rows, targets=[], notes=[f"Set {PEER_VARIABLE} to compare with another checkout."])
+        return Report(rows=rows, targets=[], notes=[HINT])
     share = at_most("cold start over the other checkout's", rows[0]["seconds"] / rows[2]["seconds"], 0.5)
     return Report(rows=rows, targets=[share], notes=[f"The other checkout is {peer}."])
 

@@ -19,10 +19,12 @@ from cpto_planner.evaluation.bench.report import (
     spread,
     timed,
 )
+from cpto_planner.evaluation.bench.street import street
 from cpto_planner.model.state import (
     EXISTENCE,
     ID,
-    OBSTACLE_FIELDS,
+    KINDS,
+    REPORT_FIELDS,
     VX,
     VY,
     EgoState,
@@ -33,10 +35,13 @@ from cpto_planner.model.state import (
 )
 from cpto_planner.planning.planner import Planner
 from cpto_planner.sim import ScenarioOptions, Simulation, make_scenario
+from cpto_planner.sim.detector import RANGE, in_sight
+from cpto_planner.sim.scenario import Scenario
 from cpto_planner.sim.traffic import standing_cars
 
 _RUN_STEPS = 600
 _CROWD = 1000
+_IN_VIEW = 50
 _CAR_SPACING = 20.0  # m
 _FLAT_MB = 5.0  # The allocator's own breathing.
 
@@ -45,13 +50,13 @@ class _Cycle(NamedTuple):
     seconds: float
     processor_seconds: float
     ego: EgoState
+    reports: int
+    in_view: int  # Real objects in range of a lidar, and hidden by none.
 
 
 class _Drive:
-    """One run of `obstacles`."""
-
-    def __init__(self, seed: int, steps: int) -> None:
-        self.scenario = make_scenario("obstacles", seed, ScenarioOptions(steps=steps))
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
         self.simulation = Simulation(self.scenario)
         self.planner = Planner(self.scenario.road, self.scenario.planner_config("default"))
         self.planner.warm_up()
@@ -63,44 +68,78 @@ class _Drive:
             ego, obstacles = self.simulation.odometry(), report(self.simulation.detections())
             busy = thread_time()
             seconds, plan = timed(self.planner.plan, self.simulation.time, ego, obstacles)
-            cycles.append(_Cycle(seconds, thread_time() - busy, ego))
+            busy = thread_time() - busy
+            in_view = in_sight(self.simulation.truth(), ego.x, ego.y, RANGE).sum()
+            cycles.append(_Cycle(seconds, busy, ego, len(obstacles), in_view))
             self.simulation.step(plan.command)
         return cycles
 
 
+def _obstacles(seed: int, steps: int) -> _Drive:
+    return _Drive(make_scenario("obstacles", seed, ScenarioOptions(steps=steps)))
+
+
 def against_frenetix(effort: float) -> Report:
-    has_peer = importlib.util.find_spec("frenetix") is not None
-    steps = min(_RUN_STEPS, scaled(_RUN_STEPS, 5 * effort, least=20))
-    objects, tables, theirs, feasible = [], [], [], []
-    for seed in range(scaled(5, effort, least=1)):
-        tables += _Drive(seed, steps).cycles(lambda table: table)
-        drive = _Drive(seed, steps)
-        objects += drive.cycles(_as_objects)
+    ours, theirs, notes = _beside_frenetix(_obstacles, effort)
+    seeds, steps = _runs(effort)
+    tables = [cycle for seed in seeds for cycle in _obstacles(seed, steps).cycles(lambda table: table)]
+    rows = [*_rows(ours), {"work": "plan(), obstacle table"} | _times(tables), *theirs]
+    targets = [
+        at_least("times as fast as Frenetix", row["mean_ms"] / rows[0]["mean_ms"], 10) for row in theirs
+    ]
+    targets.append(at_most("our p99 over our mean", rows[0]["p99_ms"] / rows[0]["mean_ms"], 3))
+    return Report(rows=rows, targets=targets, notes=[*notes, "Ours drives `obstacles`."])
+
+
+def on_a_street(effort: float) -> Report:
+    ours, theirs, notes = _beside_frenetix(lambda seed, steps: _Drive(street(seed, steps)), effort)
+    in_view = float(np.mean([cycle.in_view for cycle in ours]))
+    rows, targets = [*_rows(ours), *theirs], [at_least("objects in view", in_view, _IN_VIEW)]
+    for row in theirs:
+        targets.append(at_least("times as fast as Frenetix", row["mean_ms"] / rows[0]["mean_ms"], 3))
+        targets.append(at_most("our p99 over Frenetix's mean", rows[0]["p99_ms"] / row["mean_ms"], 1))
+    speed, boxes = np.mean([(cycle.ego.speed, cycle.reports) for cycle in ours], axis=0)
+    notes.append(
+        f"Ours drives with `occlusion`, at {speed:.1f} m/s on average. "
+        f"The `lidar` sensor gives it {boxes:.0f} raw boxes a frame."
+    )
+    return Report(rows=rows, targets=targets, notes=notes)
+
+
+def _runs(effort: float) -> tuple[range, int]:
+    return range(scaled(5, effort, least=1)), min(_RUN_STEPS, scaled(_RUN_STEPS, 5 * effort, least=20))
+
+
+def _beside_frenetix(
+    make_drive: Callable[[int, int], _Drive], effort: float
+) -> tuple[list[_Cycle], list[Row], list[str]]:
+    """Our cycles, Frenetix's row if it is installed, and a note."""
+    has_peer, (seeds, steps) = importlib.util.find_spec("frenetix") is not None, _runs(effort)
+    ours, theirs, feasible = [], [], []
+    for seed in seeds:
+        drive = make_drive(seed, steps)
+        cycles = drive.cycles(_as_objects)
+        ours += cycles
         if has_peer:
             peer = FrenetixPeer(drive.scenario.road, drive.planner.config)
-            peer.generate_and_check(peer.samples(objects[-1].ego))
-            for cycle in objects[-steps::10]:
+            peer.generate_and_check(peer.samples(cycles[-1].ego))
+            for cycle in cycles[::10]:
                 theirs.append(timed(peer.generate_and_check, peer.samples(cycle.ego))[0])
                 feasible.append(peer.feasible_count())
-
-    ours = _times(objects)
-    rows: list[Row] = [
-        {"work": "plan(), Obstacle objects"} | ours,
-        {"work": "  its processor time"} | spread([cycle.processor_seconds for cycle in objects]),
-        {"work": "plan(), obstacle table"} | _times(tables),
-    ]
-    targets = [at_most("our p99 over our mean", ours["p99_ms"] / ours["mean_ms"], 3)]
     if not has_peer:
-        return Report(
-            rows=rows, targets=targets, notes=["Frenetix skipped: pip install 'cpto_planner[bench]'"]
-        )
-    rows.append({"work": f"Frenetix, {SAMPLES} samples"} | spread(theirs))
-    targets.insert(0, at_least("times as fast as Frenetix", rows[-1]["mean_ms"] / ours["mean_ms"], 10))
+        return ours, [], ["Frenetix skipped: pip install 'cpto_planner[bench]'"]
     note = (
-        "Ours drives `obstacles`. Frenetix starts from every tenth of its states and sees no obstacles; "
+        "Frenetix starts from every tenth of our states and sees no obstacles; "
         f"{np.mean(feasible):.0f} of its samples pass its checks."
     )
-    return Report(rows=rows, targets=targets, notes=[note])
+    return ours, [{"work": f"Frenetix, {SAMPLES} samples"} | spread(theirs)], [note]
+
+
+def _rows(cycles: list[_Cycle]) -> list[Row]:
+    return [
+        {"work": "plan(), Obstacle objects"} | _times(cycles),
+        {"work": "  its processor time"} | spread([cycle.processor_seconds for cycle in cycles]),
+    ]
 
 
 def many_objects(effort: float) -> Report:
@@ -109,7 +148,7 @@ def many_objects(effort: float) -> Report:
     # Reports of a thousand things that stand beside the road, and of a thousand spread over its lanes.
     for place, offsets in (("beside the road", (9.0, 40.0)), ("on the road", (-7.5, 3.75))):
         for ids in ("ids", "no ids"):
-            drive = _Drive(0, scaled(200, effort, least=5))
+            drive = _obstacles(0, scaled(200, effort, least=5))
             crowd = standing_cars(random.uniform(40, 440, _CROWD), random.uniform(*offsets, _CROWD))
             crowd[:, ID] = 1e6 + np.arange(_CROWD) if ids == "ids" else np.nan
             crowd[:, VX] = 0.0 if place == "beside the road" else random.uniform(8, 12, _CROWD)
@@ -121,7 +160,7 @@ def many_objects(effort: float) -> Report:
                 return _as_objects(np.concatenate([table, seen])[:_CROWD])
 
             rows.append({"objects": f"{place}, {ids}"} | _times(drive.cycles(report)))
-    drive = _Drive(0, scaled(200, effort, least=5))
+    drive = _obstacles(0, scaled(200, effort, least=5))
 
     def with_false_boxes(table: FloatArray) -> list[Obstacle]:
         false = _false_boxes(random, drive.simulation.odometry().x, _CROWD - len(table), 40.0)
@@ -137,7 +176,7 @@ def many_objects(effort: float) -> Report:
 
 
 def ever_new_ids(effort: float) -> Report:
-    total, lap = scaled(100_000, effort, least=100), _Drive(0, _RUN_STEPS)
+    total, lap = scaled(100_000, effort, least=100), _obstacles(0, _RUN_STEPS)
     planner, dt = lap.planner, lap.scenario.dt
     seconds, rows, next_id, random = np.ones(total), [], 0, np.random.default_rng(0)
     ego, cars = lap.simulation.odometry(), standing_cars(np.zeros(8), 0.0)
@@ -180,7 +219,9 @@ def _times(cycles: list[_Cycle]) -> dict[str, Any]:
 
 
 def _as_objects(table: FloatArray) -> list[Obstacle]:
-    objects: list[Any] = [dict(zip(OBSTACLE_FIELDS, row, strict=True)) for row in table.tolist()]
-    return [
-        Obstacle(**fields | {"id": int(fields["id"]) if fields["id"] >= 0 else None}) for fields in objects
-    ]
+    objects = []
+    for row in table.tolist():
+        fields: dict[str, Any] = dict(zip(REPORT_FIELDS, row, strict=False))
+        fields |= {"id": int(row[ID]) if row[ID] >= 0 else None, "kind": KINDS[int(fields.get("kind", 0))]}
+        objects.append(Obstacle(**fields))
+    return objects

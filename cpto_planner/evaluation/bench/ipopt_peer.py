@@ -113,7 +113,7 @@ class IpoptPeer:
         structure = self._structure
         basis = np.zeros((CHANNELS, self._end, *structure.shared.shape))
         for channel in range(CHANNELS):
-            basis[channel, :, channel // 4] = structure.basis[channel, :, : self._end].T
+            basis[channel, :, channel // 4] = structure.basis[: self._end, channel]
         basis = basis.reshape(CHANNELS * self._end, -1)
         basis[np.abs(basis) < 1e-9] = 0.0  # Rounding noise would hide the branches' sparsity.
         is_shared = structure.shared.ravel() > 0
@@ -123,7 +123,7 @@ class IpoptPeer:
     def _state(self, casadi: Any, samples: Any, weight: Any, reference: Any, ellipses: Any) -> list[Any]:
         """The cost, the limited samples, what must not be negative, and the angles of slip."""
         structure, end = self._structure, self._end
-        weights = casadi.DM(structure.cost[:, :end].astype(float).ravel())
+        weights = casadi.DM(np.outer(structure.cost, structure.movable[:end]).astype(float).ravel())
         alpha = casadi.DM(structure.barrier[0, 1:end].astype(float))
         heading_curve = curve_of(self._settings, is_heading=True).samples
         bending = casadi.DM(heading_curve[2, 1:] @ np.linalg.pinv(heading_curve[0]))

@@ -1,10 +1,12 @@
 """The ADMM kernel alone, with every iteration forced."""
 
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 
+from cpto_planner.evaluation.bench.checkout import HINT, THIS, kernel_of, other_checkout
 from cpto_planner.evaluation.bench.problems import (
     CANDIDATES,
     OBSTACLES,
@@ -16,16 +18,47 @@ from cpto_planner.evaluation.bench.problems import (
 )
 from cpto_planner.evaluation.bench.report import Report, Row, at_least, at_most, scaled, spread, timed
 from cpto_planner.solver.admm import Solver
-from cpto_planner.solver.problem import X, Y
+from cpto_planner.solver.problem import Problem, X, Y
 from cpto_planner.solver.reference import solve_reference
+from cpto_planner.solver.structure import SolverSettings
 
 ITERATIONS = 200
-_THREAD_CANDIDATES = (5, 10, 20, 50, 100, 200)
+_REPEATS = 3
+_THREAD_CANDIDATES = (10, 20, 50, 100, 200)
 _THREADS_PAY = 1.1  # A smaller gain is within the noise.
 
 
-def against_numpy(effort: float) -> Report:
+def against_others(effort: float) -> Report:
+    peer = other_checkout()
     settings, problems = record_problems(scaled(200, effort))
+    report = _against_numpy(settings, problems)
+    if peer:
+        _add_checkout(report, peer, settings, problems)
+    else:
+        report["notes"].append(HINT)
+    return report
+
+
+def _add_checkout(report: Report, peer: Path, settings: SolverSettings, problems: list[Problem]) -> None:
+    seconds, differences = np.zeros((2, _REPEATS, len(problems))), []
+    with kernel_of(THIS, settings, ITERATIONS) as ours, kernel_of(peer, settings, ITERATIONS) as theirs:
+        for repeat, index in np.ndindex(seconds.shape[1:]):
+            seconds[0, repeat, index], samples = ours(problems[index])
+            seconds[1, repeat, index], expected = theirs(problems[index])
+            differences.append(np.abs(expected - samples)[:, [X, Y]].max())
+    this, other = seconds.min(axis=1)
+    report["rows"] += [{"solver": "this checkout"} | spread(this), {"solver": "the other"} | spread(other)]
+    report["targets"] += [
+        at_least("times as fast as the other checkout", other.sum() / this.sum(), 1.34),
+        at_most("median difference from it, mm", 1e3 * np.median(differences), 10),
+    ]
+    report["notes"].append(
+        f"The other checkout is {peer}. The two take turns, and each problem counts with its least "
+        f"processor time of {_REPEATS}."
+    )
+
+
+def _against_numpy(settings: SolverSettings, problems: list[Problem]) -> Report:
     solver = Solver(settings, CANDIDATES, OBSTACLES)
     ours, theirs, differences = [], [], []
     # In turns of a few problems, so that both meet the same load on the machine, and their own warm caches.
