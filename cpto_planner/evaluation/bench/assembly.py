@@ -13,6 +13,7 @@ FLOAT32, FLOAT64 = 32, 64  # The widths of scalar instructions.
 
 _X86 = re.compile(r"v?(?:add|sub|mul|div|sqrt|min|max|rcp\d*|rsqrt\d*|fn?m(?:add|sub)\d*)([ps])([sd])\s")
 _ARM = re.compile(r"f(?:add|sub|mul|div|sqrt|min|max|ml[as]|n?m(?:add|sub))\w*[\s.]")
+_LONG_LABEL = re.compile(r"(?:^|(?<=%))[\w.$]{200,}", re.MULTILINE)
 _REGISTER_BITS = (("zmm", 512), ("ymm", 256))
 _PROBE = """
 define void @probe(<16 x float>* %place) {
@@ -44,9 +45,9 @@ def _portable(code: str) -> str:
     code = re.sub(r'"(target|tune)-(cpu|features)"="[^"]*"', "", code)
     # Numba's reference counting has an x86 instruction. It becomes a call, and is no floating-point work.
     code = code.replace("@llvm.x86.atomic.", "@x86.atomic.")
-    # LLVM writes longer names than it reads.
+    # LLVM writes longer labels than it reads.
     names: dict[str, str] = {}
-    return re.sub(r"_ZN[\w.$]{200,}", lambda name: names.setdefault(name[0], f"_name{len(names)}_"), code)
+    return re.sub(_LONG_LABEL, lambda name: names.setdefault(name[0], f"_name{len(names)}_"), code)
 
 
 def count_instructions(assembly: str) -> Row:
