@@ -8,12 +8,12 @@ import numpy as np
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
 from cpto_planner.planning.course import Grid
-from cpto_planner.planning.motion import D, Motion, S, V, Vehicle, scale_of
+from cpto_planner.planning.motion import D, Motion, S, V, Vehicle
 
 BEGINS, ENDS, LOW, HIGH = range(4)  # A closure's s, and the offsets between which the ego's centre is in it.
 NO_CLOSURES = np.empty((0, 4))
 PREVIEW = 1.5  # s by which the steering lags a lane that shifts
-NOTICE_TIME, NOTICE = 12.0, 60.0  # s and m before a lane's end from which the ego looks for a gap
+NOTICE_TIME, NOTICE = 12.0, 13.0  # s and car lengths before a lane's end from which the ego looks for a gap
 FARTHEST, MOST_CLOSURES = 500.0, 12  # m
 SPARE_WIDTH = 1.1  # Times the vehicle's width: a lane that tapers ends there.
 
@@ -23,7 +23,8 @@ class Nearby(NamedTuple):
     closures: FloatArray  # The nearest first.
     own_side: tuple[float, float]  # Between these offsets, the ego is clear of the oncoming lanes.
     target_lane: int | None
-    speed_limit: float  # The highest within reach.
+    lowest_limit: float  # Of the speed limits within reach.
+    highest_limit: float
 
 
 class LaneGuide:
@@ -47,7 +48,7 @@ class LaneGuide:
         self._closures = _closures(is_usable, s)
         self._plain = None
         if not (len(self._closures) or road.lane_widths or road.speed_limits):
-            self._plain = Nearby(self._centers[0], NO_CLOSURES, self._own_side(0), None, math.inf)
+            self._plain = Nearby(self._centers[0], NO_CLOSURES, self._own_side(0), None, math.inf, math.inf)
 
     def near(self, ego: Motion, target_lane: int | None, lookahead: float) -> Nearby:
         if self._plain:
@@ -63,16 +64,15 @@ class LaneGuide:
         lanes = lanes.astype(np.intp)
         runs = np.full(len(centers), math.inf)
         np.minimum.at(runs, lanes, np.maximum(begins + laps - s, 0.0))
+        limits = self._limits[here : here + 1 + int((lookahead + ego[V] / 2) * ego[V] / grid.spacing)]
         return Nearby(
             centers,
             np.column_stack([begins + laps, ends + laps, (centers - reach)[lanes], (centers + reach)[lanes]]),
             self._own_side(row),
             self._lane_to_make_for(ego, target_lane, centers.tolist(), runs.tolist()),
-            float(self._limits[here : here + 1 + int(lookahead * ego[V] / grid.spacing)].max()),
+            float(limits.min()),
+            float(limits.max()),
         )
-
-    def limit_at(self, s: float) -> float:
-        return float(self._limits[self._grid.row(s)])
 
     def _own_side(self, row: int) -> tuple[float, float]:
         centers, widths, right, left = self._centers[row], self._widths[row], self._own[0], self._own[-1]
@@ -86,7 +86,7 @@ class LaneGuide:
         self, ego: Motion, told: int | None, centers: list[float], runs: list[float]
     ) -> int | None:
         """`runs` are how far each lane goes on from here."""
-        notice = NOTICE * scale_of(self._vehicle) + NOTICE_TIME * ego[V]
+        notice = NOTICE * 2 * self._vehicle.half_length + NOTICE_TIME * ego[V]
         here = min(self._own, key=lambda lane: abs(centers[lane] - ego[D]))
         wanted = here if told is None else told
         if runs[wanted] > notice:

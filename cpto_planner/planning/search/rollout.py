@@ -7,7 +7,9 @@ import numpy as np
 
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.planning.course import (
+    BEND_SPEED,
     CURVATURE,
+    CURVATURE_RATE,
     HIGHEST,
     HIGHEST_AIM,
     LOWEST,
@@ -19,7 +21,6 @@ from cpto_planner.planning.course import (
 from cpto_planner.planning.motion import (
     BEND,
     SLOPE,
-    STEERING_TIME,
     A,
     D,
     S,
@@ -48,7 +49,7 @@ from cpto_planner.planning.search.driver import (
     steering_rate,
     stopping_within,
 )
-from cpto_planner.planning.search.encounter import Moment, at_time, meet_objects
+from cpto_planner.planning.search.encounter import FREE, Moment, at_time, meet_objects
 from cpto_planner.planning.search.manoeuvre import AGILITY, HASTY, LANE, LEGS, PACE, PACE_ENDS, WORLD
 from cpto_planner.planning.search.scene import Scene, Setting
 from cpto_planner.planning.search.style import SETTLING_TIME, SIDEWAYS_SPEED
@@ -68,20 +69,23 @@ from cpto_planner.solver.simd import (
 )
 
 TOTAL, DANGER = 0, 1  # Rows of the costs: the whole, and the part that comes from breaking rules.
-ROAD_ROWS = 6  # After those, room to gather each rollout's row of the course.
+ROAD_ROWS = 8  # After those, room to gather each rollout's row of the course.
 COST_ROWS = 2 + ROAD_ROWS
 BEND_NOTICE = 0.8  # s. The speed loop lags by about this much.
 EDGE_CLEARANCE = 0.03  # m
 GRIP_SHARE = 0.92  # Of the lateral limit.
 BRISKNESS = 0.4  # The share by which it speeds up harder in a hurry.
+REGAINING_RATE = 1.0  # m/s² after a bend or a limit. Else staying in one would look better than leaving it.
 ANY_OVERHANG = 1e3  # m
 
 
 class _Road(NamedTuple):
     """The columns of `Course.table` where each rollout is. Offsets are relative to the ego's start."""
 
+    bend_speed: Vector
     speed_limit: Vector
     curvature: Vector
+    curvature_rate: Vector
     lowest: Vector
     highest: Vector
     lowest_aim: Vector
@@ -104,14 +108,26 @@ def roll_out(
     cost, danger, settling = splat(0.0), splat(0.0), splat(scene.traffic.settling)
     _record(record, 0, car)
     road, own = _road_at(record, 0, costs, scene, setting), footprint_of(car, vehicle)
-    allowed_overhang, free_speed, struck = _allowed_overhang(scene, setting), splat(0.0), splat(0.0)
+    allowed_overhang, reachable, struck = _allowed_overhang(scene, setting), splat(1e3), splat(0.0)
+    unfelt = splat(0.0)
     has_oncoming = math.isfinite(scene.own_side[0]) or math.isfinite(scene.own_side[1])
     for k in range(1, len(times)):
         time, step = times[k - 1], times[k] - times[k - 1]
-        line_speed = scene.goal.speed / maximum(1.0 - road.curvature * (car.d + ego[D]), 0.3)
-        free_speed = minimum(line_speed, road.speed_limit)
+        per_metre = 1.0 / maximum(1.0 - road.curvature * (car.d + ego[D]), 0.3)
+        top_speed = minimum(road.bend_speed, road.speed_limit * per_metre)
+        free_speed = minimum(scene.goal.speed * per_metre, top_speed)
+        # The line's own speed changes with no touch of the pedal, where the ego's lane gets longer or shorter.
+        unfelt_before = unfelt
+        unfelt = (
+            car.speed
+            * car.speed
+            * per_metre
+            * (road.curvature_rate * (car.d + ego[D]) + road.curvature * car.slope)
+        )
+        felt = car.acceleration - (unfelt if k == 1 else unfelt_before)
+        reachable = minimum(reachable + REGAINING_RATE * step, free_speed)
         pacing = below(time, load(batch, (PACE_ENDS, 0)))
-        wanted_speed = free_speed + pacing * (minimum(load(batch, (PACE, 0)), road.speed_limit) - free_speed)
+        wanted_speed = free_speed + pacing * (minimum(load(batch, (PACE, 0)), top_speed) - free_speed)
         lane = clip(at_time(batch, LANE, splat(time + step / 2)), road.lowest_aim, road.highest_aim)
         sideways = below(SIDEWAYS_SPEED, absolute(car.slope * car.speed))
         settling = maximum(settling - step, SETTLING_TIME * sideways)
@@ -140,11 +156,15 @@ def roll_out(
             nearness += wrong_way * (not scene.may_overtake)
         haste = pacing * load(batch, (HASTY, 0))
         wanted = cruising(car.speed, wanted_speed, style)
+        is_for_the_road = below(top_speed - 1e-3, wanted_speed)
+        wanted = maximum(
+            wanted, _gentlest_for(top_speed, car.speed, setting) - FREE * (1.0 - is_for_the_road)
+        )
         wanted += BRISKNESS * scene.traffic.hurry * maximum(wanted, 0.0)
         wanted = minimum(wanted + haste * (2.0 * (wanted_speed - car.speed) - wanted), allowed)
         urgency = maximum(need - 1.1 * style.comfort_deceleration, 2.0 * haste)
         urgency = maximum(urgency, scene.traffic.hurry * clip(wanted - car.acceleration - 1.0, 0.0, 1.0))
-        acceleration = pedal(car.speed, car.acceleration, wanted, urgency, style.comfort_jerk, step, vehicle)
+        acceleration = unfelt + pedal(car.speed, felt, wanted, urgency, style.comfort_jerk, step, vehicle)
         bend_rate = _steer(car, lane, at_time(batch, AGILITY, splat(time + step / 2)), road, setting)
         after = _step(car, acceleration, bend_rate, road.curvature, step, vehicle)
 
@@ -155,7 +175,9 @@ def roll_out(
         overhang = maximum(road.lowest - after.d, after.d - road.highest) + (
             own.half_across - vehicle.half_width
         )
-        lost = maximum(line_speed - after.speed, after.speed - free_speed)
+        # In time, so that the ego gains nothing by putting off a bend.
+        lost = scene.goal.speed * maximum(free_speed - after.speed, 0.0) / (free_speed + 1e-3)
+        lost = maximum(lost, after.speed - scene.goal.speed * per_metre)
         running = comfort_cost(car, after, step, style) + lane_cost(after.d, scene, setting.course)
         cost += step * (progress_weight(scene) * lost + running)
         car, danger = (
@@ -164,7 +186,7 @@ def roll_out(
         )
     danger += weights.STRUCK_FROM_BEHIND * struck
     last_lane, world = load(batch, (LANE + LEGS - 1, 0)), load(batch, (WORLD, 0))
-    cost += final_cost(car, last_lane, world, free_speed, times[-1], scene, setting)
+    cost += final_cost(car, last_lane, world, reachable, times[-1], scene, setting)
     if has_oncoming:
         cost += weights.WRONG_WAY_TIME * wrong_way_cost(
             last_lane, road.lowest_aim, road.highest_aim, scene, vehicle
@@ -188,16 +210,20 @@ def _gather(record: SingleArray, k: int, scratch: SingleArray, s: float, d: floa
         for column in range(ROAD_ROWS):
             value = table[cell, column] + share * (table[after, column] - table[cell, column])
             scratch[2 + column, i] = value - d * (column >= LOWEST)
-        soon = course_at(course, at + BEND_NOTICE * record[k, V, i], SPEED_LIMIT)
-        scratch[2 + SPEED_LIMIT, i] = min(scratch[2 + SPEED_LIMIT, i], soon, 1e3)
+        cell, after, share = cell_at(course.grid, at + BEND_NOTICE * record[k, V, i])
+        for column in (BEND_SPEED, SPEED_LIMIT):
+            soon = table[cell, column] + share * (table[after, column] - table[cell, column])
+            scratch[2 + column, i] = min(scratch[2 + column, i], soon)
 
 
 @inlined
 def _road_at(record: SingleArray, k: int, scratch: SingleArray, scene: Scene, setting: Setting) -> _Road:
     _gather(record, k, scratch, scene.ego[S], scene.ego[D], setting)
     return _Road(
+        load(scratch, (2 + BEND_SPEED, 0)),
         load(scratch, (2 + SPEED_LIMIT, 0)),
         load(scratch, (2 + CURVATURE, 0)),
+        load(scratch, (2 + CURVATURE_RATE, 0)),
         load(scratch, (2 + LOWEST, 0)),
         load(scratch, (2 + HIGHEST, 0)),
         load(scratch, (2 + LOWEST_AIM, 0)),
@@ -215,6 +241,14 @@ def _allowed_overhang(scene: Scene, setting: Setting) -> float:
     ) - vehicle.half_width
     overhang = max(course_at(course, s, LOWEST) - d, d - course_at(course, s, HIGHEST)) + swing
     return ANY_OVERHANG if overhang > 0.0 else max(overhang / 2, -EDGE_CLEARANCE * scale_of(vehicle))
+
+
+@inlined
+def _gentlest_for(top_speed: Vector, speed: Vector, setting: Setting) -> Vector:
+    """An ego that is a little fast for a distant bend need not make that up at once."""
+    braking = setting.course.braking
+    excess = speed * speed / (top_speed * top_speed + 2.0 * braking * BEND_NOTICE * speed + 1e-3)
+    return -1.1 * braking * maximum(excess * excess, 1.0)
 
 
 @inlined
@@ -239,7 +273,7 @@ def _step(
     travel = maximum(step / 2 * (car.speed + speed) - step**2 / 12 * (acceleration - car.acceleration), 0.0)
     lengthening = 1.0 + car.slope * car.slope
     lock = vehicle.max_curvature * lengthening * sqrt(lengthening)
-    wheel = lock * (step / STEERING_TIME)
+    wheel = lock * (step / vehicle.steering_time)
     turn = minimum(GRIP_SHARE * vehicle.max_lateral_acceleration / (speed * speed + 1e-3), lock)
     bend = car.bend + clip(maximum(travel, step * crawl_of(vehicle)) * bend_rate, 0.0 - wheel, wheel)
     bend = clip(bend, minimum(0.0 - turn - curvature, 0.0), maximum(turn - curvature, 0.0))

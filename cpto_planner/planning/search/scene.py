@@ -26,6 +26,7 @@ THREAT_BRAKING, THREAT_CLOSING = (
     1.5,
 )  # m/s², m/s: a driver behind who has left it this late may not brake
 THREAT_TIME = 3.0  # s
+BUMPER_GAP = 1.0  # m. At a crawl, a driver who will soon be this near is a threat too.
 LURKING_REACH = 4.0  # m from which someone can get in the way
 OFF_LANE_DISTANCE = 100.0  # m added to the distance of roadside clutter
 
@@ -116,7 +117,7 @@ def relate(
 ) -> Traffic:
     """Fill `relations`, and judge the traffic."""
     course, vehicle, rules = setting.course, setting.vehicle, setting.rules
-    clearance = CLEARANCE * scale_of(vehicle)
+    clearance, is_threatened = CLEARANCE * scale_of(vehicle), False
     for i in range(len(objects)):
         item, relation = objects[i], relations[i]
         curvature, doubt = course_at(course, item.s, CURVATURE), _lasting_doubt(item, ego)
@@ -126,6 +127,11 @@ def relate(
         relation.pad_along = clearance + min(item.doubt_along, 2 * MOST_DOUBT)
         relation.pad_across = clearance + doubt + is_outside * abs(curvature) * vehicle.half_length**2 / 2
         relation.margin = margin_of(item, rules) + item.vulnerable * doubt / 2
+        beside = item.d + math.copysign(
+            relation.reach_across + relation.pad_across + rules.close, ego[D] - item.d
+        )
+        if not course_at(course, item.s, LOWEST) < beside < course_at(course, item.s, HIGHEST):
+            relation.margin = max(relation.margin, rules.close)  # No nudge could make up the rest.
         relation.passing_speed = max(item.speed + PASSING_SHARE * rules.close_speed, 0.0)
         if item.vulnerable:
             relation.passing_speed = PASSING_SHARE * rules.vulnerable_speed
@@ -136,13 +142,20 @@ def relate(
         is_late = must_brake > THREAT_BRAKING or (
             gap < THREAT_TIME * closing and must_brake > THREAT_BRAKING / 3
         )
-        relation.threatens = item.follower and gap > 0.0 and closing > THREAT_CLOSING and is_late
+        is_upon = gap - THREAT_TIME / 2 * closing < BUMPER_GAP * scale_of(vehicle) and closing > 0.0
+        relation.threatens = (
+            item.follower and gap > 0.0 and (is_upon or (closing > THREAT_CLOSING and is_late))
+        )
+        is_threatened |= relation.threatens
     for i in range(len(objects)):
         item, relation = objects[i], relations[i]
         shift = _way_round(i, objects, relations, ego, setting, False)
         relation.standoff = 0.0
-        if math.isfinite(shift) and not item.crosses:
-            relation.standoff = max(pull_out_gap(shift, setting) - setting.style.stop_gap, 0.0)
+        if math.isfinite(shift) and not (item.crosses or (is_threatened and not item.parked)):
+            gap = max(_pull_out_gap(shift, setting), _swing_out_gap(shift, ego, setting))
+            at_the_stop = item.s - relation.reach_along - goal.stop  # The ego is wanted there.
+            gap = min(gap, at_the_stop - setting.style.stop_gap) if at_the_stop > 0.0 else gap
+            relation.standoff = max(gap - setting.style.stop_gap, 0.0)
         relation.passable = item.parked and math.isfinite(
             _way_round(i, objects, relations, ego, setting, True)
         )
@@ -189,10 +202,25 @@ def _way_round(
 
 
 @inlined
-def pull_out_gap(shift: float, setting: Setting) -> float:
+def _pull_out_gap(shift: float, setting: Setting) -> float:
     """The bumper gap from which the ego gets round. Its tail must not swing off the road as it turns."""
     vehicle = setting.vehicle
     tail_room = max(setting.course.lane_width / 2 - vehicle.half_width, 0.1 * vehicle.half_width)
     radius = max(1.0 / vehicle.max_curvature, vehicle.half_length**2 / tail_room * 0.8) + vehicle.half_width
     swept = math.sqrt(vehicle.half_length**2 + radius**2 - max(radius - shift, 0.0) ** 2)
     return PULL_OUT_SHARE * (swept - vehicle.half_length) + PULL_OUT_MARGIN * scale_of(vehicle)
+
+
+@inlined
+def closure_standoff(setting: Setting) -> float:
+    """The gap before a lane's end from which the whole of the ego still gets out of it."""
+    return _pull_out_gap(setting.course.lane_width, setting) + 3.0 * setting.vehicle.half_length
+
+
+@inlined
+def _swing_out_gap(shift: float, ego: Motion, setting: Setting) -> float:
+    """The same from near an edge. Only as the ego leaves it does its tail get room for a steeper course."""
+    course, vehicle = setting.course, setting.vehicle
+    room = min(ego[D] - course_at(course, ego[S], LOWEST), course_at(course, ego[S], HIGHEST) - ego[D])
+    room = max(room, 0.1 * vehicle.half_width)
+    return vehicle.half_length * (0.5 + PULL_OUT_SHARE * math.log(1.0 + shift / (2.0 * room)))
