@@ -2,6 +2,7 @@
 
 import gc
 import importlib.util
+import math
 from collections.abc import Callable
 from time import thread_time
 from typing import Any, NamedTuple
@@ -42,6 +43,8 @@ from cpto_planner.sim.traffic import standing_cars
 _RUN_STEPS = 600
 _CROWD = 1000
 _IN_VIEW = 50
+_TURN = 100  # Cycles. In turns, both sides meet the same load on the machine, and their own warm caches.
+_BUSY = "  its processor time"
 _CAR_SPACING = 20.0  # m
 _FLAT_MB = 5.0  # The allocator's own breathing.
 
@@ -61,10 +64,10 @@ class _Drive:
         self.planner = Planner(self.scenario.road, self.scenario.planner_config("default"))
         self.planner.warm_up()
 
-    def cycles(self, report: Callable[[FloatArray], Any]) -> list[_Cycle]:
+    def cycles(self, report: Callable[[FloatArray], Any], most: float = math.inf) -> list[_Cycle]:
         """`report` makes the planner's input from the detections."""
-        cycles = []
-        while not self.simulation.done:
+        cycles: list[_Cycle] = []
+        while not self.simulation.done and len(cycles) < most:
             ego, obstacles = self.simulation.odometry(), report(self.simulation.detections())
             busy = thread_time()
             seconds, plan = timed(self.planner.plan, self.simulation.time, ego, obstacles)
@@ -85,7 +88,7 @@ def against_frenetix(effort: float) -> Report:
     tables = [cycle for seed in seeds for cycle in _obstacles(seed, steps).cycles(lambda table: table)]
     rows = [*_rows(ours), {"work": "plan(), obstacle table"} | _times(tables), *theirs]
     targets = [
-        at_least("times as fast as Frenetix", row["mean_ms"] / rows[0]["mean_ms"], 10) for row in theirs
+        at_least("times as fast as Frenetix", row["mean_ms"] / rows[0]["mean_ms"], 10) for row in theirs[:1]
     ]
     targets.append(at_most("our p99 over our mean", rows[0]["p99_ms"] / rows[0]["mean_ms"], 3))
     return Report(rows=rows, targets=targets, notes=[*notes, "Ours drives `obstacles`."])
@@ -95,7 +98,7 @@ def on_a_street(effort: float) -> Report:
     ours, theirs, notes = _beside_frenetix(lambda seed, steps: _Drive(street(seed, steps)), effort)
     in_view = float(np.mean([cycle.in_view for cycle in ours]))
     rows, targets = [*_rows(ours), *theirs], [at_least("objects in view", in_view, _IN_VIEW)]
-    for row in theirs:
+    for row in theirs[:1]:
         targets.append(at_least("times as fast as Frenetix", row["mean_ms"] / rows[0]["mean_ms"], 3))
         targets.append(at_most("our p99 over Frenetix's mean", rows[0]["p99_ms"] / row["mean_ms"], 1))
     speed, boxes = np.mean([(cycle.ego.speed, cycle.reports) for cycle in ours], axis=0)
@@ -113,32 +116,35 @@ def _runs(effort: float) -> tuple[range, int]:
 def _beside_frenetix(
     make_drive: Callable[[int, int], _Drive], effort: float
 ) -> tuple[list[_Cycle], list[Row], list[str]]:
-    """Our cycles, Frenetix's row if it is installed, and a note."""
+    """Our cycles, Frenetix's rows if it is installed, and a note."""
     has_peer, (seeds, steps) = importlib.util.find_spec("frenetix") is not None, _runs(effort)
-    ours, theirs, feasible = [], [], []
+    ours, theirs, busy, feasible = [], [], [], []
     for seed in seeds:
         drive = make_drive(seed, steps)
-        cycles = drive.cycles(_as_objects)
-        ours += cycles
-        if has_peer:
-            peer = FrenetixPeer(drive.scenario.road, drive.planner.config)
-            peer.generate_and_check(peer.samples(cycles[-1].ego))
-            for cycle in cycles[::10]:
-                theirs.append(timed(peer.generate_and_check, peer.samples(cycle.ego))[0])
-                feasible.append(peer.feasible_count())
+        peer = FrenetixPeer(drive.scenario.road, drive.planner.config) if has_peer else None
+        while cycles := drive.cycles(_as_objects, _TURN):
+            ours += cycles
+            if peer:
+                peer.generate_and_check(peer.samples(cycles[-1].ego))
+                for cycle in cycles[::10]:
+                    samples, start = peer.samples(cycle.ego), thread_time()
+                    theirs.append(timed(peer.generate_and_check, samples)[0])
+                    busy.append(thread_time() - start)
+                    feasible.append(peer.feasible_count())
     if not has_peer:
         return ours, [], ["Frenetix skipped: pip install 'cpto_planner[bench]'"]
     note = (
         "Frenetix starts from every tenth of our states and sees no obstacles; "
         f"{np.mean(feasible):.0f} of its samples pass its checks."
     )
-    return ours, [{"work": f"Frenetix, {SAMPLES} samples"} | spread(theirs)], [note]
+    rows = [{"work": f"Frenetix, {SAMPLES} samples"} | spread(theirs), {"work": _BUSY} | spread(busy)]
+    return ours, rows, [note]
 
 
 def _rows(cycles: list[_Cycle]) -> list[Row]:
     return [
         {"work": "plan(), Obstacle objects"} | _times(cycles),
-        {"work": "  its processor time"} | spread([cycle.processor_seconds for cycle in cycles]),
+        {"work": _BUSY} | spread([cycle.processor_seconds for cycle in cycles]),
     ]
 
 
