@@ -32,6 +32,9 @@ EXTRAS = {
     "distributed": "cluster",
     "highway_env": "highway-env",
     "gymnasium": "highway-env",
+    "lanelet2": "lanelet2",
+    "commonroad": "commonroad",
+    "commonroad_route_planner": "commonroad",
     "commonroad_dc": "commonroad",
     "vehiclemodels": "commonroad",
 }

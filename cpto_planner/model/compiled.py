@@ -7,6 +7,7 @@ import numba
 
 from cpto_planner.model.code_cache import CodeCache, cache_directory
 from cpto_planner.model.lean_compiler import EntryCompiler, Helper
+from cpto_planner.model.quick_call import QuickDispatcher
 from cpto_planner.requirements import require_core
 
 __all__ = ["cache_directory", "compiled", "inlined"]
@@ -27,7 +28,8 @@ def compiled(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     if numba.config.DISABLE_JIT:
         return function
-    dispatcher = numba.njit(pipeline_class=EntryCompiler, **_OPTIONS, **options)(function)
+    flags = _OPTIONS | options | {"nopython": True}
+    dispatcher = QuickDispatcher(function, targetoptions=flags, pipeline_class=EntryCompiler)
     dispatcher._cache = CodeCache(function, options)
     return cast(Function, dispatcher)
 

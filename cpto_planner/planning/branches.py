@@ -1,4 +1,4 @@
-"""Where the ego is on a road that is sent anew. If that runs over itself, the ego's pose alone does not say."""
+"""Where the ego is on a road that is sent anew. If that runs over itself, the pose alone does not say."""
 
 import math
 
@@ -12,7 +12,7 @@ ALIKE = 0.5  # m by which a branch may be farther than the nearest, and rad by w
 
 
 def same_place(old: Line, old_s: float, new: Line, pose: tuple[float, ...], width: float) -> float:
-    """The s on `new`, on the branch whose past and future are most like those of the `old` line at `old_s`."""
+    """The s on `new`, on the branch whose past and future are most like the `old` line's at `old_s`."""
     x, y, heading = pose
     nearest = locate(new, x, y, heading)
     if not (len(old.table) and len(new.table)):

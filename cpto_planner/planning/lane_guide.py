@@ -1,4 +1,4 @@
-"""The lanes near the ego: where they lie, where they cannot be driven, and which to make for when one ends."""
+"""The lanes near the ego: where they lie, where they are closed, and which to make for when one ends."""
 
 import math
 from typing import NamedTuple

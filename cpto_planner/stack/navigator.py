@@ -99,7 +99,8 @@ class Navigator:
         configuration, odometry = self._cycle.configuration, self._cycle.odometry
         if odometry.age(now) <= configuration.node.stale_after:
             self._asked, self._attempts = goal, self._attempts + 1
-            router.ask(Question(self._ego(), goal, configuration.planner.vehicle_length / 2))
+            car = configuration.planner
+            router.ask(Question(self._ego(), goal, car.vehicle_length / 2, 1.0 / car.max_curvature))
 
     def _take_answer(self, answer: Answer) -> Iterator[tuple[str, Message]]:
         goal, self._asked = self._asked, None

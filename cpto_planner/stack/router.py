@@ -27,6 +27,7 @@ class Question(NamedTuple):
     start: Pose
     goal: Pose
     beyond: float  # m of road past the goal
+    turning_radius: float
 
 
 class Answer(NamedTuple):
@@ -106,7 +107,9 @@ def serve() -> None:
 
 def _routed(road_map: Any, question: Question) -> Answer:
     try:
-        route = road_map.route(question.start, question.goal, beyond=question.beyond)
+        route = road_map.route(
+            question.start, question.goal, beyond=question.beyond, turning_radius=question.turning_radius
+        )
         return Answer(PlannedRoute.of(route.road, route.goal_lane, route.goal_s))
     except Exception as error:  # The map stays loaded for the next goal.
         return Answer(failure=_one_line(error))

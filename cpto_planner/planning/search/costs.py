@@ -149,7 +149,7 @@ def comfort_cost(car: Rollout, after: Rollout, step: float, style: Style) -> Vec
 
 @inlined
 def off_road_cost(overhang: Vector, allowed: float, speed: Vector) -> Vector:
-    """An ego that begins over the edge is `allowed` to be. It must not stay there, nor speed up before it is back."""
+    """An ego that begins over the edge is `allowed` to be. It must not stay there, nor speed up there."""
     if allowed > 0.0:
         return weights.ASTRAY * maximum(overhang, 0.0) * (1.0 + speed / 2.0)
     depth = weights.OFF_ROAD_DEPTH * maximum(overhang, 0.0) * minimum(speed / 5.0, 1.0)
@@ -163,7 +163,7 @@ def is_between(value: Vector, low: float, high: float) -> Vector:
 
 @inlined
 def wrong_way_cost(d: Vector, lowest: Vector, highest: Vector, scene: Scene, vehicle: Vehicle) -> Vector:
-    """For being in an oncoming lane. A bend that keeps the ego between `lowest` and `highest` may take it there."""
+    """For being in an oncoming lane, unless a bend's `lowest` and `highest` leave no other place."""
     low = minimum(max(scene.own_side[0] - scene.ego[D], -1e3), highest - vehicle.half_width / 2)
     high = maximum(min(scene.own_side[1] - scene.ego[D], 1e3), lowest + vehicle.half_width / 2)
     depth = clip(maximum(low - d, d - high) / vehicle.half_width, 0.0, 1.0)

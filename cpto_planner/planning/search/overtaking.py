@@ -66,7 +66,7 @@ def _queue(
     own_side: tuple[float, float],
     setting: Setting,
 ) -> tuple[float, float, float, int]:
-    """The gap to the first slow thing ahead, what the ego must gain to reach a space, their speed and number."""
+    """The gap to the slow things ahead, what the ego must gain to reach a space, their speed and number."""
     style, home = setting.style, min(max(ego[D], own_side[0]), own_side[1])
     gap, lead, speed, count = math.inf, 0.0, 0.0, 0
     for _ in range(len(objects)):  # Each round finds the next car that leaves no space behind it.

@@ -116,7 +116,7 @@ def roll_out(
         per_metre = 1.0 / maximum(1.0 - road.curvature * (car.d + ego[D]), 0.3)
         top_speed = minimum(road.bend_speed, road.speed_limit * per_metre)
         free_speed = minimum(scene.goal.speed * per_metre, top_speed)
-        # The line's own speed changes with no touch of the pedal, where the ego's lane gets longer or shorter.
+        # Where the ego's lane gets longer or shorter, its speed along the line changes with no pedal.
         unfelt_before = unfelt
         unfelt = (
             car.speed
