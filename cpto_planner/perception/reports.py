@@ -92,9 +92,36 @@ def _repeats(weaker: FloatArray, stronger: FloatArray, road_heading: float) -> b
 
 
 @compiled
-def distinct_reports(reports: FloatArray, depths: FloatArray, road_heading: float) -> np.ndarray:
-    """False for a raw box that lies on a stronger one. `depths` rise: each report's place along one axis."""
-    kept = np.empty(len(reports), np.bool_)
+def depths_of(reports: FloatArray, x: float, y: float, heading: float) -> FloatArray:
+    """How far ahead of that pose each report is."""
+    depths, cos, sin = np.empty(len(reports)), math.cos(heading), math.sin(heading)
+    for i in range(len(reports)):
+        depths[i] = (reports[i, X] - x) * cos + (reports[i, Y] - y) * sin
+    return depths
+
+
+@compiled
+def distinct_reports(
+    reports: FloatArray, depths: FloatArray, order: np.ndarray, road_heading: float
+) -> tuple[FloatArray, FloatArray, np.ndarray]:
+    """All three in the `order` of the depths, without the raw boxes that lie on a stronger one."""
+    rows, ahead, places = np.empty(reports.shape), np.empty(len(order)), np.empty(len(order), np.int64)
+    for i in range(len(order)):
+        ahead[i] = depths[order[i]]
+        for column in range(reports.shape[1]):
+            rows[i, column] = reports[order[i], column]
+    kept, count = np.empty(len(order), np.bool_), 0
+    _mark_distinct(rows, ahead, road_heading, kept)
+    for i in range(len(order)):
+        ahead[count], places[count] = ahead[i], order[i]
+        for column in range(reports.shape[1]):
+            rows[count, column] = rows[i, column]
+        count += kept[i]
+    return rows[:count], ahead[:count], places[:count]
+
+
+@inlined
+def _mark_distinct(reports: FloatArray, depths: FloatArray, road_heading: float, kept: np.ndarray) -> None:
     for i in range(len(reports)):
         kept[i] = reports[i, EXISTENCE] > 0.0
     for i in range(len(reports)):
@@ -111,4 +138,3 @@ def distinct_reports(reports: FloatArray, depths: FloatArray, road_heading: floa
                 ):
                     kept[other] = False
                 other += direction
-    return kept

@@ -1,5 +1,6 @@
 """The tracker: raw detections and tracked objects alike become tracks in the map frame."""
 
+import cmath
 import math
 
 import numpy as np
@@ -13,7 +14,7 @@ from cpto_planner.perception.frame import Frame
 from cpto_planner.perception.noise import prior_noise
 from cpto_planner.perception.objects import PROBABLE
 from cpto_planner.perception.predictions import NO_PATHS, Paths
-from cpto_planner.perception.reports import distinct_reports
+from cpto_planner.perception.reports import depths_of, distinct_reports
 from cpto_planner.perception.track import TRACK, Observer, Sensor
 from cpto_planner.perception.update import correct_all, predict_all
 
@@ -59,12 +60,8 @@ class Tracker:
         if self._jump:
             self._follow_jump(reports)
 
-        depths = (reports[:, X] - ego.x) * math.cos(ego.heading) + (reports[:, Y] - ego.y) * math.sin(
-            ego.heading
-        )
-        order = depths.argsort(kind="stable")
-        order = order[distinct_reports(reports[order], depths[order], ego.heading)]
-        reports, depths = reports[order], depths[order]
+        depths = depths_of(reports, ego.x, ego.y, ego.heading)
+        reports, depths, order = distinct_reports(reports, depths, depths.argsort(kind="stable"), ego.heading)
         owners = associate(self.tracks, reports, depths, self._noise, observer, self.sensor)
         if self._count + len(reports) > len(self._table):
             self._table = np.concatenate([self._table, np.zeros(self._count + len(reports), TRACK)])
@@ -99,8 +96,8 @@ class Tracker:
     def _watch_for_jump(self, ego: EgoState, elapsed: float) -> None:
         before, self._ego = self._ego, ego
         if before is not None:
-            velocities = (complex(math.cos(e.heading), math.sin(e.heading)) * e.speed for e in (before, ego))
-            jump = complex(ego.x - before.x, ego.y - before.y) - sum(velocities) / 2 * elapsed
+            velocity = (cmath.rect(before.speed, before.heading) + cmath.rect(ego.speed, ego.heading)) / 2
+            jump = complex(ego.x - before.x, ego.y - before.y) - velocity * elapsed
             if LEAST_JUMP < abs(jump.real) + abs(jump.imag) < math.inf:
                 self._jump += jump
 

@@ -145,7 +145,7 @@ class Safeguard:
             yield self._stop_in_lane(plan, vehicle), "stopping in lane"
 
     def _has_no_reserve(self, motions: FloatArray) -> bool:
-        return bool(-motions[: self._trunk + 1, A].min() > ALL_BUT * self._vehicle.max_deceleration)
+        return bool(-min(motions[: self._trunk + 1, A].tolist()) > ALL_BUT * self._vehicle.max_deceleration)
 
     def _short_of_a_person(self, ordinary: FloatArray, objects: np.ndarray) -> Decision | None:
         """Slipping by in front of someone, or stopping in their way, is a bet. Stopping short is none."""

@@ -116,7 +116,7 @@ def improve(search: Search, scene: Scene, setting: Setting, batches: int) -> Non
 @inlined
 def _patience(scene: Scene) -> int:
     """Batches without a gain after which the search ends: the fewer objects, the fewer ways among them."""
-    return 2 + 3 * len(scene.objects)
+    return 2 + 2 * len(scene.objects)
 
 
 @compiled

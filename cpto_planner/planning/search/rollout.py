@@ -1,21 +1,13 @@
 """Drive 16 manoeuvres at once through the forecast scene, and add up their costs."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.planning.course import (
-    BEND_SPEED,
-    CURVATURE,
-    CURVATURE_RATE,
     HIGHEST,
-    HIGHEST_AIM,
     LOWEST,
-    LOWEST_AIM,
-    SPEED_LIMIT,
-    cell_at,
     course_at,
 )
 from cpto_planner.planning.motion import (
@@ -49,12 +41,18 @@ from cpto_planner.planning.search.driver import (
     steering_rate,
     stopping_within,
 )
-from cpto_planner.planning.search.encounter import FREE, Moment, at_time, meet_objects
+from cpto_planner.planning.search.encounter import Moment, at_time, meet_objects
 from cpto_planner.planning.search.manoeuvre import AGILITY, HASTY, LANE, LEGS, PACE, PACE_ENDS, WORLD
+from cpto_planner.planning.search.road_ahead import (
+    ROAD_ROWS,
+    RoadAhead,
+    along_the_line,
+    gentlest_for,
+    road_at,
+)
 from cpto_planner.planning.search.scene import Scene, Setting
 from cpto_planner.planning.search.style import SETTLING_TIME, SIDEWAYS_SPEED
 from cpto_planner.solver.simd import (
-    LANES,
     SingleArray,
     Vector,
     absolute,
@@ -69,27 +67,12 @@ from cpto_planner.solver.simd import (
 )
 
 TOTAL, DANGER = 0, 1  # Rows of the costs: the whole, and the part that comes from breaking rules.
-ROAD_ROWS = 8  # After those, room to gather each rollout's row of the course.
 COST_ROWS = 2 + ROAD_ROWS
-BEND_NOTICE = 0.8  # s. The speed loop lags by about this much.
 EDGE_CLEARANCE = 0.03  # m
 GRIP_SHARE = 0.92  # Of the lateral limit.
 BRISKNESS = 0.4  # The share by which it speeds up harder in a hurry.
 REGAINING_RATE = 1.0  # m/s² after a bend or a limit. Else staying in one would look better than leaving it.
 ANY_OVERHANG = 1e3  # m
-
-
-class _Road(NamedTuple):
-    """The columns of `Course.table` where each rollout is. Offsets are relative to the ego's start."""
-
-    bend_speed: Vector
-    speed_limit: Vector
-    curvature: Vector
-    curvature_rate: Vector
-    lowest: Vector
-    highest: Vector
-    lowest_aim: Vector
-    highest_aim: Vector
 
 
 @compiled
@@ -107,23 +90,16 @@ def roll_out(
     car = Rollout(splat(0.0), splat(ego[V]), start, splat(0.0), splat(ego[SLOPE]), splat(ego[BEND]))
     cost, danger, settling = splat(0.0), splat(0.0), splat(scene.traffic.settling)
     _record(record, 0, car)
-    road, own = _road_at(record, 0, costs, scene, setting), footprint_of(car, vehicle)
+    road, own = road_at(record, 0, costs, scene, setting), footprint_of(car, vehicle)
     allowed_overhang, reachable, struck = _allowed_overhang(scene, setting), splat(1e3), splat(0.0)
-    unfelt = splat(0.0)
+    unfelt, varies = splat(0.0), len(setting.course.table) > 1
     has_oncoming = math.isfinite(scene.own_side[0]) or math.isfinite(scene.own_side[1])
     for k in range(1, len(times)):
         time, step = times[k - 1], times[k] - times[k - 1]
-        per_metre = 1.0 / maximum(1.0 - road.curvature * (car.d + ego[D]), 0.3)
-        top_speed = minimum(road.bend_speed, road.speed_limit * per_metre)
+        unfelt_before, per_metre, top_speed = unfelt, splat(1.0), road.bend_speed
+        if varies:
+            per_metre, top_speed, unfelt = along_the_line(car, ego[D], road)
         free_speed = minimum(scene.goal.speed * per_metre, top_speed)
-        # Where the ego's lane gets longer or shorter, its speed along the line changes with no pedal.
-        unfelt_before = unfelt
-        unfelt = (
-            car.speed
-            * car.speed
-            * per_metre
-            * (road.curvature_rate * (car.d + ego[D]) + road.curvature * car.slope)
-        )
         felt = car.acceleration - (unfelt if k == 1 else unfelt_before)
         reachable = minimum(reachable + REGAINING_RATE * step, free_speed)
         pacing = below(time, load(batch, (PACE_ENDS, 0)))
@@ -156,10 +132,8 @@ def roll_out(
             nearness += wrong_way * (not scene.may_overtake)
         haste = pacing * load(batch, (HASTY, 0))
         wanted = cruising(car.speed, wanted_speed, style)
-        is_for_the_road = below(top_speed - 1e-3, wanted_speed)
-        wanted = maximum(
-            wanted, _gentlest_for(top_speed, car.speed, setting) - FREE * (1.0 - is_for_the_road)
-        )
+        if varies:
+            wanted = maximum(wanted, gentlest_for(top_speed, wanted_speed, car.speed, setting))
         wanted += BRISKNESS * scene.traffic.hurry * maximum(wanted, 0.0)
         wanted = minimum(wanted + haste * (2.0 * (wanted_speed - car.speed) - wanted), allowed)
         urgency = maximum(need - 1.1 * style.comfort_deceleration, 2.0 * haste)
@@ -170,8 +144,8 @@ def roll_out(
 
         _record(record, k, after)
         own = footprint_of(after, vehicle)
-        if len(setting.course.table) > 1:
-            road = _road_at(record, k, costs, scene, setting)
+        if varies:
+            road = road_at(record, k, costs, scene, setting)
         overhang = maximum(road.lowest - after.d, after.d - road.highest) + (
             own.half_across - vehicle.half_width
         )
@@ -201,36 +175,6 @@ def _record(record: SingleArray, k: int, car: Rollout) -> None:
         store(record, (k, i, 0), car[i])
 
 
-@compiled
-def _gather(record: SingleArray, k: int, scratch: SingleArray, s: float, d: float, setting: Setting) -> None:
-    course, table = setting.course, setting.course.table
-    for i in range(LANES):
-        at = s + record[k, S, i]
-        cell, after, share = cell_at(course.grid, at)
-        for column in range(ROAD_ROWS):
-            value = table[cell, column] + share * (table[after, column] - table[cell, column])
-            scratch[2 + column, i] = value - d * (column >= LOWEST)
-        cell, after, share = cell_at(course.grid, at + BEND_NOTICE * record[k, V, i])
-        for column in (BEND_SPEED, SPEED_LIMIT):
-            soon = table[cell, column] + share * (table[after, column] - table[cell, column])
-            scratch[2 + column, i] = min(scratch[2 + column, i], soon)
-
-
-@inlined
-def _road_at(record: SingleArray, k: int, scratch: SingleArray, scene: Scene, setting: Setting) -> _Road:
-    _gather(record, k, scratch, scene.ego[S], scene.ego[D], setting)
-    return _Road(
-        load(scratch, (2 + BEND_SPEED, 0)),
-        load(scratch, (2 + SPEED_LIMIT, 0)),
-        load(scratch, (2 + CURVATURE, 0)),
-        load(scratch, (2 + CURVATURE_RATE, 0)),
-        load(scratch, (2 + LOWEST, 0)),
-        load(scratch, (2 + HIGHEST, 0)),
-        load(scratch, (2 + LOWEST_AIM, 0)),
-        load(scratch, (2 + HIGHEST_AIM, 0)),
-    )
-
-
 @inlined
 def _allowed_overhang(scene: Scene, setting: Setting) -> float:
     """A little less than none, if the ego has the room now. One that is over the edge must drive on."""
@@ -244,15 +188,7 @@ def _allowed_overhang(scene: Scene, setting: Setting) -> float:
 
 
 @inlined
-def _gentlest_for(top_speed: Vector, speed: Vector, setting: Setting) -> Vector:
-    """An ego that is a little fast for a distant bend need not make that up at once."""
-    braking = setting.course.braking
-    excess = speed * speed / (top_speed * top_speed + 2.0 * braking * BEND_NOTICE * speed + 1e-3)
-    return -1.1 * braking * maximum(excess * excess, 1.0)
-
-
-@inlined
-def _steer(car: Rollout, lane: Vector, agility: Vector, road: _Road, setting: Setting) -> Vector:
+def _steer(car: Rollout, lane: Vector, agility: Vector, road: RoadAhead, setting: Setting) -> Vector:
     vehicle, leftwards = setting.vehicle, below(car.d, lane)
     right, left = car.d - road.lowest, road.highest - car.d
     tail = right + (1.0 - leftwards) * (left - right)
@@ -267,7 +203,7 @@ def _steer(car: Rollout, lane: Vector, agility: Vector, road: _Road, setting: Se
 
 @inlined
 def _step(
-    car: Rollout, acceleration: Vector, bend_rate: Vector, road: _Road, step: float, vehicle: Vehicle
+    car: Rollout, acceleration: Vector, bend_rate: Vector, road: RoadAhead, step: float, vehicle: Vehicle
 ) -> Rollout:
     speed = maximum(car.speed + step / 2 * (car.acceleration + acceleration), 0.0)
     travel = maximum(step / 2 * (car.speed + speed) - step**2 / 12 * (acceleration - car.acceleration), 0.0)

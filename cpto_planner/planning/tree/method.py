@@ -243,10 +243,7 @@ class DefaultStrategy(Strategy):
         """The spare candidates, of no probability: alternatives that keep the rules, and the safe stop."""
         spare, plan = self.config.candidates - len(proposal.motions), proposal.motions[0]
         branches: dict[str, FloatArray] = {}
-        here = min(
-            range(len(self.road.lane_centers)),
-            key=lambda lane: abs(self.road.lane_centers[lane] - plan[0, D]),
-        )
+        here = int(np.abs(self._setting.course.lanes - plan[0, D]).argmin())
         for rollout, lane in alternatives:
             if (
                 len(branches) < spare - 1
