@@ -82,6 +82,8 @@ def put_on_road(track: np.record, line: Line, observer: Observer) -> None:
     if not abs(s - track.s) < window - 1e-3 or (abs(d) > reach and len(line.table) > 0):
         distance = math.hypot(x - observer.box[0], y - observer.box[1])
         s, d = project_near(line, x, y, observer.s, distance, reach)
+    if line.closed:  # Whoever is a lap behind is ahead.
+        s -= line.length * np.rint((s - observer.s) / line.length)
     _, _, heading, curvature, _ = frame_at(line, s)
     track.s, track.d, track.road_heading = s, d, heading
     along = value_along(track, VELOCITY, math.cos(heading), math.sin(heading))

@@ -241,3 +241,10 @@ def test_a_car_that_stands_over_the_edge_of_a_narrow_lane_drives_back_onto_it():
     result = Drive(Scene(road=road, ego=start, target_speed=8, seconds=12))
     assert result.overhang[-1] < 0
     assert result.speed[-1] > 7
+
+
+def test_on_a_circuit_a_car_that_is_a_lap_behind_is_seen_and_passed_at_a_steady_speed():
+    road = Road.along(circle(25), [0.0, 3.5], 3.5, closed=True)
+    result = drive(road, 7, 50, [car(25, 25, heading=math.pi / 2)], target_lane=0)
+    assert result.heading[-1] > 2 * math.tau
+    assert result.speed.min() > 6

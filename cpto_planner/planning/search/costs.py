@@ -137,11 +137,14 @@ def unsafe_merge_cost(shortfall: Vector) -> Vector:
 
 
 @inlined
-def comfort_cost(car: Rollout, after: Rollout, step: float, style: Style) -> Vector:
+def comfort_cost(
+    car: Rollout, after: Rollout, felt: tuple[Vector, Vector], step: float, style: Style
+) -> Vector:
+    """`felt` is the acceleration along the path, before and after the step."""
     squared_speed = after.speed * after.speed
     lateral, lateral_jerk = after.bend * squared_speed, (after.bend - car.bend) * squared_speed / step
-    braking = maximum(0.0 - after.acceleration - style.comfort_deceleration, 0.0)
-    jerk = maximum(absolute(after.acceleration - car.acceleration) / step - style.comfort_jerk, 0.0)
+    braking = maximum(0.0 - felt[1] - style.comfort_deceleration, 0.0)
+    jerk = maximum(absolute(felt[1] - felt[0]) / step - style.comfort_jerk, 0.0)
     cost = weights.HARD_BRAKING * braking * braking + weights.HARD_JERK * jerk * jerk
     cost += weights.LATERAL_ACCELERATION * lateral * lateral
     return cost + weights.LATERAL_JERK * lateral_jerk * lateral_jerk

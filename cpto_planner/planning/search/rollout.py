@@ -107,8 +107,8 @@ def roll_out(
         lane = clip(at_time(batch, LANE, splat(time + step / 2)), road.lowest_aim, road.highest_aim)
         sideways = below(SIDEWAYS_SPEED, absolute(car.slope * car.speed))
         settling = maximum(settling - step, SETTLING_TIME * sideways)
-        easing = maximum(car.acceleration, 0.0) / (2.0 * style.comfort_jerk)
-        near_speed = car.speed + easing * car.acceleration
+        easing = maximum(felt, 0.0) / (2.0 * style.comfort_jerk)
+        near_speed = car.speed + easing * felt
         now = Moment(
             car, own, lane, minimum(settling, 1.0), car.s + easing * near_speed, near_speed, time, step
         )
@@ -137,7 +137,7 @@ def roll_out(
         wanted += BRISKNESS * scene.traffic.hurry * maximum(wanted, 0.0)
         wanted = minimum(wanted + haste * (2.0 * (wanted_speed - car.speed) - wanted), allowed)
         urgency = maximum(need - 1.1 * style.comfort_deceleration, 2.0 * haste)
-        urgency = maximum(urgency, scene.traffic.hurry * clip(wanted - car.acceleration - 1.0, 0.0, 1.0))
+        urgency = maximum(urgency, scene.traffic.hurry * clip(wanted - felt - 1.0, 0.0, 1.0))
         acceleration = unfelt + pedal(car.speed, felt, wanted, urgency, style.comfort_jerk, step, vehicle)
         bend_rate = _steer(car, lane, at_time(batch, AGILITY, splat(time + step / 2)), road, setting)
         after = _step(car, acceleration, bend_rate, road, step, vehicle)
@@ -152,7 +152,9 @@ def roll_out(
         # In time, so that the ego gains nothing by putting off a bend.
         lost = scene.goal.speed * maximum(free_speed - after.speed, 0.0) / (free_speed + 1e-3)
         lost = maximum(lost, after.speed - scene.goal.speed * per_metre)
-        running = comfort_cost(car, after, step, style) + lane_cost(after.d, scene, setting.course)
+        running = comfort_cost(car, after, (felt, acceleration - unfelt), step, style) + lane_cost(
+            after.d, scene, setting.course
+        )
         cost += step * (progress_weight(scene) * lost + running)
         car, danger = (
             after,

@@ -58,7 +58,8 @@ def solver_settings(config: PlannerConfig) -> SolverSettings:
         obstacle_penalty=1.0,
         barrier_start=config.barrier_start,
         relaxation=config.relaxation,
-        max_speed=config.max_speed,
+        # Along the line, which is longer than an inner lane. `follow` holds the true limit.
+        max_speed=2.0 * config.max_speed,
         multiplier_limit=30.0,
     )
 

@@ -60,7 +60,7 @@ def highway_scenario(seed: int, options: ScenarioOptions) -> Scenario:
 
 
 def _limits(top_speed: float, sight: float) -> dict[str, Any]:
-    """IDM limits neither jerk nor cornering, so those are the widest that the planner takes."""
+    """IDM limits neither jerk, cornering nor the steering's rate, so those are the widest that the planner takes."""
     declared = parameters_of(PlannerConfig)
     lock = Controller.slip(IDMVehicle.MAX_STEERING_ANGLE)
     return {
@@ -72,4 +72,7 @@ def _limits(top_speed: float, sight: float) -> dict[str, Any]:
         "max_curvature": math.sin(lock) / (IDMVehicle.LENGTH / 2),
         **{name: declared[name].high for name in ("max_lateral_acceleration", "max_jerk", "emergency_jerk")},
         "sight_range": sight,
+        "steering_time": declared["steering_time"].low,
+        "comfort_jerk": 8.0,
+        "consensus_steps": 3,  # Its steps are twice as long as usual.
     }
