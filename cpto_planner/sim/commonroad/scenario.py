@@ -39,14 +39,14 @@ def commonroad_scenario(seed: int, options: ScenarioOptions) -> Scenario:
     except ValueError as error:
         raise SceneError(f"{options.file}: {error}") from None
 
-    cruise = max(initial.velocity, LEAST_CRUISE)
+    (x, y), cruise = initial.position, max(initial.velocity, LEAST_CRUISE)
     others = f"only planning problem {scene.problem.planning_problem_id} is driven: --ego picks another"
     return Scenario(
         COMMONROAD,
         seed,
         options.replace(target_speed=cruise, vehicle_length=car.BODY.l, vehicle_width=car.BODY.w),
         road,
-        RoadPose(*road.to_road(*initial.position, route.start_s), initial.velocity, car.BODY.l),
+        RoadPose(*road.to_road(x, y, route.start_s), initial.velocity, car.BODY.l),
         no_traffic,
         min(options.steps or MOST_STEPS, int(steps)),
         dt,

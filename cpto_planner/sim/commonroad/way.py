@@ -1,6 +1,7 @@
 """The road that the planner gets: the route's, adapted to a recording and to its goal."""
 
 import math
+from typing import Any
 
 import numpy as np
 import shapely
@@ -31,7 +32,7 @@ def road_for(route: Route, scene: Scene) -> Road:
         lane: [(start, math.inf if end > road.length - MAP_END else end) for start, end in pairs]
         for lane, pairs in road.lane_spans.items()
     }
-    keywords = road.keywords() | {"lane_spans": spans, "speed_limits": ()}
+    keywords: dict[str, Any] = road.keywords() | {"lane_spans": spans, "speed_limits": ()}
     return Road.along(
         np.column_stack([points.real, points.imag]), road.lane_centers, road.lane_width, **keywords
     )
@@ -49,6 +50,6 @@ def _sidestep(route: Route, scene: Scene) -> float:
     )
     if not len(inside):
         return 0.0
-    offsets = road.to_road(*inside.T, route.goal_s)[1] - (right + left) / 2
+    offsets = road.to_road(inside[:, 0], inside[:, 1], route.goal_s)[1] - (right + left) / 2
     margin = min(GOAL_MARGIN, np.ptp(offsets) / 2)
     return float(np.clip(0.0, offsets.min() + margin, offsets.max() - margin))

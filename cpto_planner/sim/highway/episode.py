@@ -83,7 +83,7 @@ class Episode:
                 self._ego.act({"acceleration": acceleration, "steering": -steering})
             self._road.act()
             self._road.step(step)
-            self._left_the_road |= not self._ego.on_road
+        self._left_the_road |= not self._ego.on_road  # At each decision, as highway-env asks it.
 
         # A step's speed and course are those of its middle.
         after = self._body()
