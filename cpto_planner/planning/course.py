@@ -39,7 +39,7 @@ class Cornering(NamedTuple):
     braking: float  # and the comfortable braking.
 
 
-CALMLY, PRESSED = Cornering(0.6, 0.4, 0.7, 0.6), Cornering(0.85, 0.7, 0.9, 0.9)
+CALMLY, PRESSED = Cornering(0.6, 0.4, 0.8, 0.6), Cornering(0.85, 0.7, 0.95, 0.9)
 
 
 class Grid(NamedTuple):
@@ -84,6 +84,7 @@ class Course(NamedTuple):
     right_edge: float  # The outermost anywhere.
     left_edge: float
     end: float  # The s at which the centre stops for the path's end.
+    braking: float  # m/s² along the table's speeds
     grid: Grid
     table: FloatArray
 
@@ -114,12 +115,13 @@ class Course(NamedTuple):
         earlier = np.searchsorted(s, s - SETTLING_TIME * legal)
         np.minimum.at(legal, earlier, legal.copy())
         bend = _bend_speed(curvature, curvature_rate, stretch, vehicle, cornering)
-        limits = (_braking_for(limit, s, cornering.braking * comfortable) for limit in (bend, legal))
+        braking = cornering.braking * comfortable
+        limits = (_braking_for(limit, s, braking) for limit in (bend, legal))
         table = np.column_stack([*limits, curvature, curvature_rate, lowest, highest, *aims, to_blockage])[
             kept
         ]
         end = math.inf if road.closed else road.length - vehicle.half_length - END_GAP
-        return cls(lanes, road.lane_width, float(right.min()), float(left.max()), end, grid, table)
+        return cls(lanes, road.lane_width, float(right.min()), float(left.max()), end, braking, grid, table)
 
 
 def _greatest_around(values: FloatArray, behind: int, ahead: int) -> FloatArray:
@@ -167,7 +169,7 @@ def _bend_speed(
     )
     return np.asarray(
         np.minimum(
-            np.sqrt(np.minimum(lateral, jerk ** (2 / 3))), np.maximum(steering, steering_speed(vehicle) / 2)
+            np.sqrt(np.minimum(lateral, jerk ** (2 / 3))), np.maximum(steering, steering_speed(vehicle) / 4)
         )
     )
 
