@@ -1,5 +1,9 @@
 """The cache of machine code, and filling it on several cores: on a copy of `model`, with small functions."""
 
+import math
+import numba
+from cpto_planner import EgoState, Obstacle, Planner, PlannerConfig, Road
+from cpto_planner.model.quick_call import QuickDispatcher
 import json
 import os
 import shutil
@@ -132,3 +136,23 @@ def test_warm_up_refuses_a_cache_that_would_keep_nothing(capsys, monkeypatch, tm
     (tmp_path / "file").touch()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
     assert main(["warm-up"]) == 2 and "cannot be written" in capsys.readouterr().err
+
+
+def test_each_named_tuple_keeps_its_types_as_quick_calls_assume(monkeypatch):
+    seen, call = {}, QuickDispatcher.__call__
+
+    def noting(self, *arguments, **keywords):
+        for each in arguments:
+            if hasattr(each, "_fields"):
+                seen.setdefault((self, type(each)), set()).add(numba.typeof(each))
+        return call(self, *arguments, **keywords)
+
+    monkeypatch.setattr(QuickDispatcher, "__call__", noting)
+    layout = {"lane_spans": {1: (0, 60)}, "lane_widths": [(0, 3), (50, 4)], "oncoming_lanes": [2]}
+    ring = [(30 * math.sin(i / 10), 30 - 30 * math.cos(i / 10)) for i in range(62)]
+    for road in (Road.straight(), Road.straight(**layout), Road.along(ring, closed=True, **layout)):
+        planner = Planner(road, PlannerConfig(target_speed=10, occlusion=True))
+        for step, lane in enumerate((None, 0, 1)):
+            planner.plan(step, EgoState(step, 0, speed=5), [Obstacle(x=-8, y=0, vx=12), Obstacle(x=20, y=0)], 9, lane, stop_at=40)
+    assert len(seen) > 20
+    assert {key: kinds for key, kinds in seen.items() if len(kinds) > 1} == {}

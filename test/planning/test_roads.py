@@ -248,3 +248,37 @@ def test_on_a_circuit_a_car_that_is_a_lap_behind_is_seen_and_passed_at_a_steady_
     result = drive(road, 7, 50, [car(25, 25, heading=math.pi / 2)], target_lane=0)
     assert result.heading[-1] > 2 * math.tau
     assert result.speed.min() > 6
+
+
+def right_turn(radius=9.0):
+    turn = circle(radius, 0.25) * [1, -1] + [40, 0]
+    return np.vstack([through(-30, 39), turn, through(40 + radius - radius * 1j, 40 + radius - 200j)])
+
+
+@pytest.mark.parametrize("start", [70.0, 80.0, 90.0])
+def test_it_gives_way_to_a_car_that_drives_straight_through_its_turn(start):
+    road = Road.along(right_turn() * [1, -1], [0.0], 3.5)
+    result = drive(road, 8, 18, [car(start + 30, 3.5, -12, heading=math.pi)])
+    assert result.distances().min() > 0.5
+    assert result.y[-1] > 30
+
+
+def test_a_car_that_brakes_for_the_junction_does_not_stop_the_ego():
+    def yielding(time):
+        left = max(4.0 - time, 0.0)
+        return {"x": 45.0, "y": -5.0 - 1.5 * left**2, "vy": 3.0 * left, "heading": math.pi / 2}
+
+    assert drive(Road.along([(-20, 0), (300, 0)], [0.0], 3.5), 10, 8, [yielding]).speed.min() > 7
+
+
+def test_with_a_car_closing_from_behind_it_takes_a_bend_faster():
+    road, ego = Road.along(right_turn(20.0), [0.0], 3.5), EgoState(-20.0, 0.0, speed=10.0)
+    alone = drive(road, 10, 7, start=ego)
+    pressed = drive(road, 10, 7, [car(-32, 0, 10, during=(0, 5.5))], start=ego)
+    assert pressed.speed.min() > alone.speed.min() + 0.5
+
+
+def test_slow_steering_is_allowed_for_in_a_bend():
+    result = drive(Road.along(right_turn(), [0.0], 3.5), 8, 16, config={"steering_time": 4.0})
+    assert result.y[-1] < -20
+    assert np.abs(np.diff(result.yaw_rate / result.speed)).max() / result.dt < 1.1 * 0.2 / 4.0

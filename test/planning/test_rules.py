@@ -328,3 +328,28 @@ def test_who_sets_only_the_ordinary_limits_never_gets_more():
     drive = Drive(scene([ahead(60, during=(2, 99))], 15, config=limits, seconds=4))
     assert drive.acceleration.min() == pytest.approx(-4, abs=0.01)
     drive.assert_within_limits()
+
+
+def test_it_brakes_its_hardest_rather_than_dodge_over_the_roads_edge():
+    cars = [car(42, 0.8, during=(1, 99), length=2.2, width=0.8), car(42, -1.55, during=(1, 99))]
+    drive = Drive(scene(cars, 15, EgoState(0.0, 1.55, speed=15.0), (-1.55, 1.55), 3.1, seconds=6))
+    assert not drive.collided
+    assert drive.overhang.max() < 0.15
+
+
+def test_a_doubtful_thing_at_the_edge_of_a_single_lane_gets_its_whole_margin():
+    def sense(time, ego, reports):
+        return [replace(r, existence=1.0 if r.x - ego.x < 28 else 0.5) for r in reports]
+
+    thing = car(90, -1.1, length=2.2, width=0.8)
+    drive = Drive(scene([thing], 18, lane_width=3.2, sense=sense, seconds=10))
+    assert (drive.speed[drive.distances() < 0.5] < 6).all()
+    assert drive.x[-1] > 95
+
+
+def test_a_bus_beside_the_edge_stops_where_it_can_still_swing_out():
+    cars = [car(70, 3.9), *(car(x, 0, during=(0, 20)) for x in range(-20, 100, 7))]
+    start, config = EgoState(0.0, 4.4, speed=5.0), BUS | {"max_curvature": 0.1}
+    drive = Drive(scene(cars, 8, start, (0.0, 3.9), 3.9, config=config, seconds=45))
+    assert not drive.collided
+    assert drive.x[-1] > 90

@@ -189,7 +189,6 @@ class Safeguard:
         stops = (
             self._stop_along(ordinary, self._emergency, 0),
             self._stop_in_lane(ordinary, self._emergency),
-            self._stop_in_lane(ordinary, self._emergency, straight=True),
         )
         options = [_Option(motions, "", self.check(motions, probable)) for motions in (*stops, ordinary)]
         best = min(options, key=lambda option: _harm(option, probable)[:2])
@@ -251,11 +250,10 @@ class Safeguard:
     def _stop_along(self, path: FloatArray, vehicle: Vehicle, start: int) -> FloatArray:
         return stop_along(self._line, vehicle, path, start, self._steps)
 
-    def _stop_in_lane(self, plan: FloatArray, vehicle: Vehicle, straight: bool = False) -> FloatArray:
+    def _stop_in_lane(self, plan: FloatArray, vehicle: Vehicle) -> FloatArray:
         seconds = min(plan[0, V] / vehicle.max_deceleration + 2.0, LONGEST_LANE_STOP)
         steps = max(self._steps, int(seconds / vehicle.dt))
-        lanes = plan[:1, D].copy() if straight else self._lanes
-        return stop_in_lane(self._line, vehicle, tuple(plan[0].tolist()), lanes, steps)
+        return stop_in_lane(self._line, vehicle, tuple(plan[0].tolist()), self._lanes, steps)
 
     def _last_checked(self, time: float, plan: FloatArray) -> FloatArray | None:
         """What is left of it, if the ego is still on it, and then a stop."""

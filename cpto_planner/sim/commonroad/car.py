@@ -32,13 +32,13 @@ SLOWEST_GAIN_SPEED = 4.0  # m/s
 
 
 def planner_limits(top_speed: float) -> dict[str, float]:
-    """Ordinary braking and cornering together stay inside the friction circle."""
+    """Ordinary braking leaves grip for a bend, which takes only a share of the lateral limit."""
     each = RESERVE * GRIP / math.sqrt(2)
     return {
         "max_speed": BODY.longitudinal.v_max,
         "max_acceleration": min(each, GRIP * BODY.longitudinal.v_switch / top_speed),
         "max_deceleration": each,
-        "max_lateral_acceleration": each,
+        "max_lateral_acceleration": RESERVE * GRIP,
         "emergency_deceleration": RESERVE * GRIP,
         "max_jerk": 30.0,  # The model has no limit.
         "emergency_jerk": 60.0,

@@ -24,6 +24,7 @@ BRISKLY = 6.0  # m/s above the speed at the start
 CORNERING = 3.0  # m/s²
 FLOW_RANGE = 30.0  # m
 FOLLOWER_TIME = 2.0  # s of gap within which a car behind sets the pace
+FIRMLY = 5.0  # m/s², more than the planner brakes with for a target speed
 GENTLY = 1.5  # m/s², to stop in the goal, or to start again before it
 
 
@@ -70,7 +71,11 @@ class Mission:
         run_up = slowest**2 / (2 * GENTLY)
         if not slowest or early > (slowest + place.speed) / GENTLY:
             speed = max(speed, min(cruise, math.sqrt(2 * GENTLY * max(far - run_up, 0.0))))
-        if fastest < SPEED_MARGIN and early <= 0 and near < PLACE_MARGIN + place.speed * RESPONSE / 3:
+        if (
+            fastest < SPEED_MARGIN
+            and early <= 0
+            and goal.stretches[lane][0] - place.s < place.speed**2 / (2 * FIRMLY)
+        ):
             speed = 0.0  # Any place in the goal will do.
         must_stop = not slowest and (
             fastest < LEAST_CRUISE / 2 or 2 * far < place.speed * early or far < 0 < early
