@@ -11,12 +11,13 @@ import numpy as np
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.model.geometry import wrap
 from cpto_planner.model.reference_line import Line, frame_at, project_near
-from cpto_planner.perception.kalman import believed_acceleration
+from cpto_planner.perception.kalman import value_along, variance_along
 from cpto_planner.perception.objects import LONGEST_DRIFT, WANDER
-from cpto_planner.perception.track import Observer, is_vulnerable
+from cpto_planner.perception.track import ACCELERATION, Observer, is_vulnerable
 
 FORESIGHT, SHORTEST_STEP = 5.0, 0.1  # s
 MOST_TURN = 1.6  # rad that a turn is expected to go on for
+SURE = 3.0  # Standard deviations. To count on braking that is not there would be dangerous.
 JOINING = 0.8  # Sideways over forward speed, below which a vehicle joins the road instead of crossing it.
 CORNERING, SLOWING, BEND_NOTICE = 5.0, 1.5, 3.0  # m/s² sideways and m/s² before, that a driver accepts; and s
 
@@ -47,8 +48,10 @@ def _goes_straight_on(item: np.record, line: Line, observer: Observer) -> bool:
 @inlined
 def _braking_of(track: np.record, course: float) -> float:
     """A driver who is seen to brake for the junction is expected to go on braking."""
-    braking = -believed_acceleration(track, math.cos(course), math.sin(course))
-    return max(braking, 0.0) * (not is_vulnerable(track.kind))
+    cos, sin = math.cos(course), math.sin(course)
+    braking = -value_along(track, ACCELERATION, cos, sin)
+    is_sure = braking > SURE * math.sqrt(variance_along(track, ACCELERATION, cos, sin))
+    return braking * (is_sure and not is_vulnerable(track.kind))
 
 
 @compiled

@@ -15,7 +15,6 @@ from cpto_planner.perception.extent import count_pieces, cut_piece, set_extent
 from cpto_planner.perception.kalman import (
     ACCELERATION_SPREAD,
     SPEED_SPREADS,
-    believed_acceleration,
     value_along,
     variance_along,
 )
@@ -197,6 +196,13 @@ def _if_moving(speed: float, variance: float, spread: float) -> float:
 
 
 @inlined
+def _believed_acceleration(track: np.record, cos: float, sin: float) -> float:
+    """Faded out where noise could explain it."""
+    value = value_along(track, ACCELERATION, cos, sin)
+    return value**3 / (value**2 + 1.5 * variance_along(track, ACCELERATION, cos, sin))
+
+
+@inlined
 def _forecast_along(item: np.record, track: np.record, cos: float, sin: float) -> None:
     spread = SPEED_SPREADS[track.kind, 0] + SPEED_SPREADS[track.kind, 1]
     item.speed = _if_moving(
@@ -205,7 +211,7 @@ def _forecast_along(item: np.record, track: np.record, cos: float, sin: float) -
         spread * track.scale,
     )
     item.speed *= has_moved(track)
-    acceleration = believed_acceleration(track, cos, sin)
+    acceleration = _believed_acceleration(track, cos, sin)
     item.acceleration = clamp(acceleration, -10.0, 4.0) if item.speed > 0.0 else 0.0
 
 
@@ -237,7 +243,7 @@ def _forecast_across(item: np.record, track: np.record, cos: float, sin: float, 
             item.drift *= min(2.0 * abs(math.sin(item.heading)), 1.0)
         item.crosses = abs(item.drift) > WANDER * track.scale
         item.drifts_for = LONGEST_DRIFT if item.crosses else 1.0
-        gain = believed_acceleration(track, cos, sin) * math.copysign(has_moved(track), drift)
+        gain = _believed_acceleration(track, cos, sin) * math.copysign(has_moved(track), drift)
         gain = clamp(gain, -USUAL_ACCELERATION * track.scale, USUAL_ACCELERATION * track.scale)
         item.drift += math.copysign(max(gain, 0.0) * GATHERING_TIME / 2, drift) * item.crosses
         item.gathers = gain * GATHERING_TIME > GATHERING * abs(item.drift)

@@ -43,13 +43,6 @@ def value_along(track: np.record, order: int, cos: float, sin: float) -> float:
     return float(cos * track.state[order] + sin * track.state[order + 1])
 
 
-@inlined
-def believed_acceleration(track: np.record, cos: float, sin: float) -> float:
-    """Faded out where noise could explain it."""
-    value = value_along(track, ACCELERATION, cos, sin)
-    return value**3 / (value**2 + 1.5 * variance_along(track, ACCELERATION, cos, sin))
-
-
 @compiled
 def widen(track: np.record, cos: float, sin: float, position: float, velocity: float, push: float) -> None:
     """Add the doubt of one cause, which would move the three orders by these amounts in one direction."""

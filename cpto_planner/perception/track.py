@@ -45,9 +45,9 @@ TRACK = np.dtype(
         ("missed_for", "f8"),  # s of that in which it should have been seen
         ("travel", "f8"),  # m along the road
         ("usual_speed", "f8"),
-        ("course", "f8"),  # Of its last reported velocity, or NaN.
-        ("turning", "f8"),  # How fast that has lately changed,
-        ("turn_rate", "f8"),  # and the part of this that noise does not explain.
+        ("angles", "f8", (2,)),  # Of its last reported velocity and box, or NaN.
+        ("turning", "f8", (2,)),  # How fast those have lately changed.
+        ("turn_rate", "f8"),
         ("follows_road", "?"),
         ("has_speed", "?"),  # Its velocity is reported.
         ("missed", "?"),  # In the last frame.

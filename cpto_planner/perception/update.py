@@ -56,7 +56,7 @@ CLUTTER_AREA = 2000.0  # m² over which a frame's new boxes are taken to be spre
 USUAL_SPEED_GAIN = 0.07
 JITTER_SPAN = 0.55  # s. Over longer, an object's own acceleration shows.
 ANCHOR_TIME = 1.5  # s
-TURN_TIME = 0.25  # s
+TURN_TIME, SURE_TURN = 0.25, 0.4  # s over which a turn is averaged, and rad/s. Half of that is noise.
 MOST_VOTES = 8.0
 STANDS_WITHIN = 3.0  # Standard deviations of zero speed.
 OCCLUDERS = 64  # The nearest ones are enough.
@@ -149,8 +149,9 @@ def _begin(track: np.record, report: FloatArray, line: Line, observer: Observer)
     track.heading = _heading_of(report, report[VX], report[VY], track.road_heading)
     track.length, track.width = report[LENGTH], report[WIDTH]
     track.hits = track.gaps = track.misses = track.longest_silence = track.travel = track.usual_speed = 0.0
-    track.unseen_for = track.missed_for = track.turning = track.turn_rate = 0.0
-    track.course = math.nan
+    track.unseen_for = track.missed_for = track.turn_rate = 0.0
+    for i in range(2):
+        track.angles[i], track.turning[i] = math.nan, 0.0
     track.follower, track.anchor[0], track.anchor[1] = False, report[X], report[Y]
     begin(track, report[X], report[Y])
 
@@ -196,7 +197,7 @@ def _correct(
                 learn(noise, band, order + axis, squared, share)
     _note_jitter(track, report, teaches, noise, band)
     _note_displacement(track)
-    _note_turning(track, report, variance_of(noise, band, VELOCITY + ACROSS, True))
+    _note_turning(track, report)
     _correct_shape(track, report)
     count_hit(track, report[EXISTENCE], is_raw, coincidence)
     track.id = report[ID]
@@ -213,16 +214,16 @@ def _note_displacement(track: np.record) -> None:
 
 
 @inlined
-def _note_turning(track: np.record, report: FloatArray, variance: float) -> None:
-    """`variance` is that of a reported velocity. Positions alone are too noisy to show a turn in time."""
-    speed, before = math.hypot(report[VX], report[VY]), track.course
-    track.course = math.atan2(report[VY], report[VX]) if speed > 2.0 * MOVING * track.scale else math.nan
-    if not (math.isfinite(track.course - before) and track.unseen_for > 0.0):
-        track.turning = track.turn_rate = 0.0
-        return
-    gain = min(track.unseen_for / TURN_TIME, 1.0)
-    track.turning += gain * (wrap(track.course - before) / track.unseen_for - track.turning)
-    track.turn_rate = track.turning**3 / (track.turning**2 + 4.0 * variance / (speed * TURN_TIME) ** 2 + 1e-9)
+def _note_turning(track: np.record, report: FloatArray) -> None:
+    """A turn counts only as far as both the reported velocity and the box show it: either alone is noisy."""
+    is_moving = math.hypot(report[VX], report[VY]) > 2.0 * MOVING * track.scale
+    course = math.atan2(report[VY], report[VX]) if is_moving else math.nan
+    turning, angles, elapsed = track.turning, track.angles, max(track.unseen_for, 1e-3)
+    for i, angle in enumerate((course, float(report[HEADING]))):
+        rate = wrap(2.0 * (angle - angles[i])) / 2.0 / elapsed if math.isfinite(angle - angles[i]) else 0.0
+        turning[i], angles[i] = turning[i] + min(elapsed / TURN_TIME, 1.0) * (rate - turning[i]), angle
+    agreed = min(abs(turning[0]), abs(turning[1])) * (turning[0] * turning[1] > 0.0)
+    track.turn_rate = math.copysign(agreed * min(max(2.0 * agreed / SURE_TURN - 1.0, 0.0), 1.0), turning[0])
 
 
 @inlined

@@ -1,10 +1,7 @@
 """The cache of machine code, and filling it on several cores: on a copy of `model`, with small functions."""
 
-import math
-import numba
-from cpto_planner import EgoState, Obstacle, Planner, PlannerConfig, Road
-from cpto_planner.model.quick_call import QuickDispatcher
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -15,8 +12,10 @@ import numba
 import pytest
 
 import cpto_planner
+from cpto_planner import EgoState, Obstacle, Planner, PlannerConfig, Road
 from cpto_planner.cli.main import main
 from cpto_planner.model.compiled import compiled, inlined
+from cpto_planner.model.quick_call import QuickDispatcher
 from cpto_planner.model.signatures import FILE
 
 PACKAGE = Path(cpto_planner.__file__).parent
@@ -153,6 +152,13 @@ def test_each_named_tuple_keeps_its_types_as_quick_calls_assume(monkeypatch):
     for road in (Road.straight(), Road.straight(**layout), Road.along(ring, closed=True, **layout)):
         planner = Planner(road, PlannerConfig(target_speed=10, occlusion=True))
         for step, lane in enumerate((None, 0, 1)):
-            planner.plan(step, EgoState(step, 0, speed=5), [Obstacle(x=-8, y=0, vx=12), Obstacle(x=20, y=0)], 9, lane, stop_at=40)
+            planner.plan(
+                step,
+                EgoState(step, 0, speed=5),
+                [Obstacle(x=-8, y=0, vx=12), Obstacle(x=20, y=0)],
+                9,
+                lane,
+                stop_at=40,
+            )
     assert len(seen) > 20
     assert {key: kinds for key, kinds in seen.items() if len(kinds) > 1} == {}

@@ -274,7 +274,7 @@ def test_a_car_that_brakes_for_the_junction_does_not_stop_the_ego():
 def test_with_a_car_closing_from_behind_it_takes_a_bend_faster():
     road, ego = Road.along(right_turn(20.0), [0.0], 3.5), EgoState(-20.0, 0.0, speed=10.0)
     alone = drive(road, 10, 7, start=ego)
-    pressed = drive(road, 10, 7, [car(-32, 0, 10, during=(0, 5.5))], start=ego)
+    pressed = drive(road, 10, 7, [car(-44, 0, 13, during=(0, 5.0))], start=ego)
     assert pressed.speed.min() > alone.speed.min() + 0.5
 
 

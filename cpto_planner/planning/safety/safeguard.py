@@ -10,7 +10,7 @@ from cpto_planner.model.plan import PlanStatus
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
 from cpto_planner.perception.objects import OBJECT, name_of, predict
-from cpto_planner.planning.motion import LIMIT_SLACK, A, D, S, V, Vehicle
+from cpto_planner.planning.motion import LIMIT_SLACK, A, S, V, Vehicle
 from cpto_planner.planning.rules import Rules
 from cpto_planner.planning.safety.check import CLEAR, Verdict, check, strain
 from cpto_planner.planning.safety.edges import Bounds

@@ -60,7 +60,7 @@ def highway_scenario(seed: int, options: ScenarioOptions) -> Scenario:
 
 
 def _limits(top_speed: float, sight: float) -> dict[str, Any]:
-    """IDM limits neither jerk, cornering nor the steering's rate, so those are the widest that the planner takes."""
+    """IDM limits neither jerk, cornering nor steering rate: those are the widest that the planner takes."""
     declared = parameters_of(PlannerConfig)
     lock = Controller.slip(IDMVehicle.MAX_STEERING_ANGLE)
     return {
