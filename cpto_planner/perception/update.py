@@ -8,12 +8,14 @@ from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.model.geometry import contains, hides, seen_from, separation, wrap
 from cpto_planner.model.reference_line import Line, frame_at, project, project_near
 from cpto_planner.model.state import (
+    CAR,
     EXISTENCE,
     HEADING,
     ID,
     KIND,
     LENGTH,
     PERSON,
+    TRUCK,
     UNKNOWN,
     VX,
     VY,
@@ -38,6 +40,7 @@ from cpto_planner.perception.noise import band_of, learn, learn_jitter, variance
 from cpto_planner.perception.objects import PROBABLE, USUAL_SILENCE
 from cpto_planner.perception.reports import HEADS_FROM, USUAL_SIZES
 from cpto_planner.perception.track import (
+    ACCELERATION,
     ACROSS,
     ALONG,
     POSITION,
@@ -277,6 +280,7 @@ def _survives(
                     return False  # It lives on in that track.
             elif not is_hidden:
                 is_hidden = hides(other, observer.box[0], observer.box[1], x, y)
+    _stop_sliding(track)
     _hold_if_standing(track)
     if sensor.blind_range > 0.0 and track.last_existence > PROBABLE:
         slack = 2.0 * math.sqrt(track.covariance[0, 0] + track.covariance[1, 1]) + 0.1
@@ -284,6 +288,16 @@ def _survives(
             _freeze_if_standing(track)
             return True
     return survives_miss(track, elapsed, _range(x, y, observer), is_hidden, sensor)
+
+
+@inlined
+def _stop_sliding(track: np.record) -> None:
+    """A car goes the way it points. Unseen, a stray box that it took for its own would carry it aside."""
+    if track.kind in (CAR, TRUCK) and not track.has_speed:
+        cos, sin = math.cos(track.heading), math.sin(track.heading)
+        for order in (VELOCITY, ACCELERATION):
+            along = value_along(track, order, cos, sin)
+            track.state[order], track.state[order + 1] = along * cos, along * sin
 
 
 @inlined

@@ -282,3 +282,15 @@ def test_slow_steering_is_allowed_for_in_a_bend():
     result = drive(Road.along(right_turn(), [0.0], 3.5), 8, 16, config={"steering_time": 4.0})
     assert result.y[-1] < -20
     assert np.abs(np.diff(result.yaw_rate / result.speed)).max() / result.dt < 1.1 * 0.2 / 4.0
+
+
+def test_it_does_not_sweep_past_a_row_of_parked_cars_into_traffic_that_it_cannot_see_yet():
+    def within_sight(time, ego, reports):
+        return [report for report in reports if report.x - ego.x < 150]
+
+    cars = [*(car(x) for x in (119, 140, 152, 175)), car(290, 3.5, -20, heading=math.pi)]
+    assert drive(TWO_WAY, 20, 35, cars, sense=within_sight).x[-1] > 200
+
+
+def test_it_stays_ahead_of_a_car_that_creeps_up_from_behind():
+    drive(Road.straight([0.0], 3.5), 15, 30, [car(-15, 0, 16.1)])

@@ -353,3 +353,15 @@ def test_a_bus_beside_the_edge_stops_where_it_can_still_swing_out():
     drive = Drive(scene(cars, 8, start, (0.0, 3.9), 3.9, config=config, seconds=45))
     assert not drive.collided
     assert drive.x[-1] > 90
+
+
+def test_a_standing_car_is_not_carried_off_by_stray_boxes_before_a_long_silence():
+    def sense(time, ego, reports):
+        raw = [replace(r, id=None, vx=math.nan, existence=0.98, kind="car") for r in reports]
+        if 1.0 <= time < 1.35:
+            return [replace(r, y=-3.0 * (time - 0.9), existence=0.85) for r in raw]
+        return [] if 1.35 <= time < 2.8 else raw
+
+    drive = Drive(scene([ahead(70)], 18, sense=sense, seconds=8))
+    assert not drive.collided
+    assert drive.acceleration[:28].max() < 0.5

@@ -137,6 +137,14 @@ def unsafe_merge_cost(shortfall: Vector) -> Vector:
 
 
 @inlined
+def running_cost(
+    car: Rollout, after: Rollout, felt: tuple[Vector, Vector], step: float, scene: Scene, setting: Setting
+) -> Vector:
+    """For each second of a step, apart from progress, objects and rules."""
+    return comfort_cost(car, after, felt, step, setting.style) + lane_cost(after.d, scene, setting.course)
+
+
+@inlined
 def comfort_cost(
     car: Rollout, after: Rollout, felt: tuple[Vector, Vector], step: float, style: Style
 ) -> Vector:

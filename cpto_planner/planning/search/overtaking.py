@@ -9,13 +9,15 @@ import numpy as np
 
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.perception.objects import PROBABLE, is_lurking
-from cpto_planner.planning.motion import D, Motion, S, V
+from cpto_planner.planning.motion import SLOPE, D, Motion, S, V
 from cpto_planner.planning.search.scene import Goal, Setting
 
 PICK_UP = 0.7  # Of the greatest acceleration, on average.
 PULL_OUT_TIME, RETURN_TIME = 2.5, 1.2  # s in the oncoming lane before drawing level, and after
 RETURN_SHARE = 0.4  # Of the time gap, ahead of the overtaken car.
 SPARE_TIME = 1.5  # s that must be left to a car that is seen, when the ego sets out
+EDGING = 5.0  # m/s
+COMMITTED = 10.0  # Half lengths within which its course takes the ego over the line.
 QUEUING = 4.0  # Car lengths.
 CRAWL = 0.5  # m/s
 
@@ -30,7 +32,8 @@ def may_use_oncoming_lane(
     setting: Setting,
 ) -> bool:
     style, vehicle = setting.style, setting.vehicle
-    is_out = not own_side[0] <= ego[D] <= own_side[1]
+    heading_for = ego[D] + COMMITTED * vehicle.half_length * ego[SLOPE]
+    is_out = not own_side[0] <= min(ego[D], heading_for) <= max(ego[D], heading_for) <= own_side[1]
     gap, lead, speed, count = _queue(objects, relations, ego, goal, own_side, setting)
     time = _time_to_gain(lead, ego[V], speed, goal.speed, setting) + RETURN_TIME
     travel = lead + speed * time + RETURN_TIME * (goal.speed - speed)
@@ -48,8 +51,9 @@ def may_use_oncoming_lane(
     if speed < CRAWL and count > 1 and is_followed and not is_out:
         return False  # These are not parked: the ego is in a queue.
     sight = max(setting.rules.sight_range, seen)
-    if speed < CRAWL:  # A row of parked cars may have no end in sight. It is enough if both can stop.
-        return bool(ego[V] ** 2 / vehicle.max_deceleration < sight)
+    # A row of parked cars may have no end in sight. The ego edges out, and relies on both being able to stop.
+    if speed < CRAWL and (is_out or ego[V] < EDGING) and ego[V] ** 2 / vehicle.max_deceleration < sight:
+        return True
     if not is_out:  # It will close up before it pulls out.
         closing_up = gap - style.stop_gap - max(style.time_gap * speed, PULL_OUT_TIME * (ego[V] - speed))
         lead -= max(closing_up, 0.0)

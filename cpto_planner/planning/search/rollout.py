@@ -25,12 +25,11 @@ from cpto_planner.planning.search import weights
 from cpto_planner.planning.search.closures import meet_closures
 from cpto_planner.planning.search.costs import (
     Rollout,
-    comfort_cost,
     final_cost,
     footprint_of,
-    lane_cost,
     off_road_cost,
     progress_weight,
+    running_cost,
     wrong_way_cost,
 )
 from cpto_planner.planning.search.driver import (
@@ -152,9 +151,7 @@ def roll_out(
         # In time, so that the ego gains nothing by putting off a bend.
         lost = scene.goal.speed * maximum(free_speed - after.speed, 0.0) / (free_speed + 1e-3)
         lost = maximum(lost, after.speed - scene.goal.speed * per_metre)
-        running = comfort_cost(car, after, (felt, acceleration - unfelt), step, style) + lane_cost(
-            after.d, scene, setting.course
-        )
+        running = running_cost(car, after, (felt, acceleration - unfelt), step, scene, setting)
         cost += step * (progress_weight(scene) * lost + running)
         car, danger = (
             after,

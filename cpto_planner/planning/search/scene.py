@@ -25,8 +25,8 @@ THREAT_BRAKING, THREAT_CLOSING = (
     1.2,
     1.5,
 )  # m/s², m/s: a driver behind who has left it this late may not brake
-THREAT_TIME = 3.0  # s
-BUMPER_GAP = 1.0  # m. At a crawl, a driver who will soon be this near is a threat too.
+THREAT_TIME, STEADY = 3.0, 0.05  # s, and m/s of closing that is none
+BUMPER_GAP, BUMPER_TIME = 1.0, 0.15  # m and s. Whoever will soon be this near is a threat too.
 LURKING_REACH = 4.0  # m from which someone can get in the way
 OFF_LANE_DISTANCE = 100.0  # m added to the distance of roadside clutter
 
@@ -143,7 +143,8 @@ def relate(
         is_late = must_brake > THREAT_BRAKING or (
             gap < THREAT_TIME * closing and must_brake > THREAT_BRAKING / 3
         )
-        is_upon = gap - THREAT_TIME / 2 * closing < BUMPER_GAP * scale_of(vehicle) and closing > 0.0
+        is_upon = gap - THREAT_TIME / 2 * closing < BUMPER_GAP * scale_of(vehicle) + BUMPER_TIME * item.speed
+        is_upon &= closing > STEADY
         relation.threatens = (
             item.follower and gap > 0.0 and (is_upon or (closing > THREAT_CLOSING and is_late))
         )

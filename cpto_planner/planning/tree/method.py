@@ -73,6 +73,8 @@ class DefaultStrategy(Strategy):
         self._last: tuple[float, Motion] | None = None
         self._started, self._moved_sideways, self._braked_hard = math.inf, -math.inf, -math.inf
         self._threatened = -math.inf
+        if self._is_pressed:
+            self._change_manner()
         self._safeguard.forget()
 
     def warm_up(self) -> None:
