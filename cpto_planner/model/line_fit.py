@@ -35,13 +35,8 @@ class _Fit(NamedTuple):
     fault: int  # The point that it fails to fit, or -1.
 
 
-def fit_line(points: FloatArray) -> Line:
-    """The line through checked (n, 2) points, or a ValueError with the reason."""
-    return fit_road(points, USUAL_LANE, False)[0]
-
-
 def fit_road(points: FloatArray, lane_width: float, closed: bool) -> tuple[Line, Rounding | None]:
-    """The same, for lanes of that width. Also tells where the line cuts the path's kinks, if it has any."""
+    """The line through checked (n, 2) points and where it cuts their kinks, or a ValueError."""
     origin = complex(*points[0])
     path = points[:, 0] + 1j * points[:, 1] - origin
     length = np.abs(np.diff(path)).sum()
