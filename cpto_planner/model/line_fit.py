@@ -45,33 +45,17 @@ def fit_road(points: FloatArray, lane_width: float, closed: bool) -> tuple[Line,
     spaced, noise = spaced_points(path, scale)
     spaced, noise = spaced / scale, noise / scale
 
-    fit = close_fit = _smooth(spaced, noise, np.zeros(len(spaced)))
-    cells = np.arange(len(fit.controls) - 2.0)
-    places, tangents = _evaluate(fit.controls, cells)
+    close_fit = _smooth(spaced, noise, np.zeros(len(spaced)))
+    cells = np.arange(len(close_fit.controls) - 2.0)
+    places = _evaluate(close_fit.controls, cells)[0]
     spacing = np.abs(np.diff(spaced)).sum() / cells[-1]
-    surveyed = np.unwrap(np.angle(tangents))
-    room = room_to_round(surveyed, spacing, lane_width / scale)
-    if room.any():
-        fit = _smooth(spaced, noise, np.interp(close_fit.at, cells, room))
-        harmless = without_harm(room, surveyed, np.unwrap(np.angle(_evaluate(fit.controls, cells)[1])))
-        if (harmless != room).any():
-            room, fit = harmless, _smooth(spaced, noise, np.interp(close_fit.at, cells, harmless))
+    room = room_to_round(_node_headings(close_fit), spacing, lane_width / scale)
+    fit, room = _rounded_off(close_fit, spaced, noise, room) if room.any() else (close_fit, room)
     if fit.fault >= 0:
         raise ValueError(f"path: no smooth line fits it {fit.at[fit.fault] * spacing * scale:.0f} m along")
 
-    start, end = 0.0, cells[-1]
-    if closed:
-        along = np.append(0.0, np.cumsum(np.abs(np.diff(path))))
-        start, end = (
-            _nearest(
-                places, path[i] / scale, along[i] / along[-1], along[ends[1]] - along[ends[0]], along[-1]
-            )
-            for i in ends
-        )
-    start, end = (
-        _foot(fit.controls, start, path[ends[0]] / scale),
-        _foot(fit.controls, end, path[ends[1]] / scale),
-    )
+    guesses = _seam_guesses(places, path / scale, ends) if closed else (0.0, cells[-1])
+    start, end = (_foot(fit.controls, at, path[i] / scale) for at, i in zip(guesses, ends, strict=True))
     headings, length, at = _headings_by_arc_length(fit.controls, start, end)
     first = origin + scale * complex(rounded(_evaluate(fit.controls, np.array([start]))[0][0], LENGTH_BITS))
     line = tabulate(
@@ -83,10 +67,30 @@ def fit_road(points: FloatArray, lane_width: float, closed: bool) -> tuple[Line,
     return line, Rounding(origin + scale * places, nearest, room[nearest] > 0.0, lane_width)
 
 
-def _nearest(places: ComplexArray, point: complex, share: float, lap: float, whole: float) -> float:
-    """The index of the place nearest to `point`, within half a `lap` of that `share` of the `whole`."""
-    is_far = np.abs(np.linspace(0.0, 1.0, len(places)) - share) > 0.5 * lap / whole
-    return float(np.where(is_far, np.inf, np.abs(places - point)).argmin())
+def _node_headings(fit: _Fit) -> FloatArray:
+    return np.unwrap(np.angle(_evaluate(fit.controls, np.arange(len(fit.controls) - 2.0))[1]))
+
+
+def _rounded_off(
+    close_fit: _Fit, points: ComplexArray, noise: float, room: FloatArray
+) -> tuple[_Fit, FloatArray]:
+    """The fit that uses each node's `room` where that helps, and the room that it was given."""
+    nodes = np.arange(len(room))
+    fit = _smooth(points, noise, np.interp(close_fit.at, nodes, room))
+    harmless = without_harm(room, _node_headings(close_fit), _node_headings(fit))
+    if (harmless != room).any():
+        fit = _smooth(points, noise, np.interp(close_fit.at, nodes, harmless))
+    return fit, harmless
+
+
+def _seam_guesses(places: ComplexArray, laps: ComplexArray, ends: tuple[int, int]) -> list[float]:
+    """For each end of the middle lap, the index of the nearest place that is not on another lap."""
+    along = np.append(0.0, np.cumsum(np.abs(np.diff(laps))))
+    stations, half_lap = np.linspace(0.0, along[-1], len(places)), (along[ends[1]] - along[ends[0]]) / 2
+    return [
+        float(np.where(np.abs(stations - along[i]) > half_lap, np.inf, np.abs(places - laps[i])).argmin())
+        for i in ends
+    ]
 
 
 def _cells(count: int, at: FloatArray) -> tuple[np.ndarray, FloatArray]:
