@@ -40,6 +40,7 @@ CROSSING_SPREAD = 1.5  # m/s, of the speeds at which things that move at all cro
 CROSSING_DOUBT = 0.25  # The share by which such a speed may change.
 GATHERING_TIME, USUAL_ACCELERATION = 1.5, 2.0  # s for which it goes on speeding up, and m/s² at most
 GATHERING = 0.1  # The share of its speed that it must gain in that time, for this to count.
+OVERSHOOT = 2.0  # m past the next lane's centre that even the sharpest swerve goes
 ARRIVED = 0.3  # m from a lane's centre
 PROVEN_BY, DRIVING = 10.0, 2.0  # m and m/s. Clutter and reflections do not drive along.
 PARKED_WITHIN, PARKED_BELOW = 4.0, 0.5  # m of travel, m/s
@@ -263,6 +264,7 @@ def _forecast_across(item: np.record, track: np.record, cos: float, sin: float, 
     leaving = rate / track.scale * (1.0 + clamp(off_centre / track.scale - ARRIVED, 0.0, 1.0 - ARRIVED))
     intent = clamp((leaving - WANDER) / (LANE_CHANGE - WANDER), 0.0, 1.0)
     item.drifts_for = 1.0 + intent * clamp(to_lane - 1.0, 0.0, LONGEST_DRIFT - 1.0)
+    item.drifts_for = min(item.drifts_for, max(to_lane, 0.0) + OVERSHOOT / max(rate, 1e-3))
 
 
 @inlined

@@ -365,3 +365,10 @@ def test_a_standing_car_is_not_carried_off_by_stray_boxes_before_a_long_silence(
     drive = Drive(scene([ahead(70)], 18, sense=sense, seconds=8))
     assert not drive.collided
     assert drive.acceleration[:28].max() < 0.5
+
+
+def test_a_sharp_swerve_two_lanes_away_is_expected_to_end_in_the_next_lane():
+    swerving = car(14, 8.0, 20, drift=(0.5, 1.0, -4.0))
+    drive = Drive(scene([swerving], 22, lanes=(0.0, 4.0, 8.0), lane_width=4.0, seconds=4))
+    assert drive.acceleration.min() > -4.05
+    assert drive.y.max() < 0.5
