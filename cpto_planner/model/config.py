@@ -68,8 +68,8 @@ class PlannerConfig:
     max_deceleration: float = parameter(
         4.0, "Hardest ordinary braking, as a positive number.", "m/s²", 0.5, 12
     )
-    max_lateral_acceleration: float = parameter(5.0, "Hardest cornering.", "m/s²", 0.5, 12)
-    max_jerk: float = parameter(6.0, "Largest jerk, along and across the road.", "m/s³", 1, 50)
+    max_lateral_acceleration: float = parameter(5.0, "Hardest cornering.", "m/s²", 0.5, 30)
+    max_jerk: float = parameter(6.0, "Largest jerk, along and across the road.", "m/s³", 1, 200)
     max_curvature: float = parameter(0.2, "The steering lock: the tightest turn.", "1/m", 0.02, 2)
     steering_time: float = parameter(0.8, "From straight ahead to that lock.", "s", 0.1, 10)
     emergency_deceleration: float = parameter(

@@ -168,6 +168,8 @@ def _describe(item: np.record, track: np.record, line: Line, lanes: FloatArray, 
     _forecast_across(item, track, -sin, cos, lanes)
     if len(line.table):
         bend_motion(item, track, line, observer)
+    if _falls_in_behind(item, observer):
+        item.drift = 0.0
     item.parked = (
         abs(track.travel) < PARKED_WITHIN * track.scale
         and math.hypot(item.speed, item.drift) < PARKED_BELOW * track.scale
@@ -265,6 +267,17 @@ def _forecast_across(item: np.record, track: np.record, cos: float, sin: float, 
     intent = clamp((leaving - WANDER) / (LANE_CHANGE - WANDER), 0.0, 1.0)
     item.drifts_for = 1.0 + intent * clamp(to_lane - 1.0, 0.0, LONGEST_DRIFT - 1.0)
     item.drifts_for = min(item.drifts_for, max(to_lane, 0.0) + OVERSHOOT / max(rate, 1e-3))
+
+
+@inlined
+def _falls_in_behind(item: np.record, observer: Observer) -> bool:
+    """A car that enters the ego's lane well behind it will follow it, and not run into it."""
+    aside = observer.d - item.d
+    if item.crosses or item.drift * aside <= 0.0:
+        return False
+    arrival = max(abs(aside) - observer.box[4] - item.width / 2, 0.0) / abs(item.drift)
+    gap = observer.s - observer.box[3] - item.s - item.length / 2
+    return bool(gap > max(item.speed - observer.speed, 0.0) * (arrival + LEAD_TIME))
 
 
 @inlined

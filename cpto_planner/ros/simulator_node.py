@@ -141,8 +141,12 @@ class SimulatorNode(BaseNode):
                 self._car.obey(read_order(self._settings.follow, message), self._simulation.time)
                 step = self._period
             else:  # One from an earlier tick of the wait still fits, as the world has stood still since.
-                self._command = read_trajectory(message, min(origin, stamp - stamp % self._period))
+                command = read_trajectory(message, min(origin, stamp - stamp % self._period))
                 step = nanoseconds(message.points[1].time_from_start)
+                if self._simulation.step_count or self._begins_at_the_car(command):
+                    self._command = command
+                elif self._origin is None:
+                    raise ValueError("it does not begin at the car")
         except ValueError as error:
             self.get_logger().warning(f"Command refused: {error}", throttle_duration_sec=2.0)
             return
@@ -150,6 +154,11 @@ class SimulatorNode(BaseNode):
             self._origin = origin
             self.get_logger().info("Driving.")
         self._next_command = stamp + step
+
+    def _begins_at_the_car(self, command: Trajectory) -> bool:
+        """A planner that has late odometry takes the car to have moved on, though the world still waits."""
+        car = self._simulation.true_ego()
+        return math.hypot(command.x[0] - car.x, command.y[0] - car.y) < self._options.vehicle_length / 4
 
     def _advance(self) -> None:
         pace = 1.0

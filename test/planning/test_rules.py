@@ -372,3 +372,30 @@ def test_a_sharp_swerve_two_lanes_away_is_expected_to_end_in_the_next_lane():
     drive = Drive(scene([swerving], 22, lanes=(0.0, 4.0, 8.0), lane_width=4.0, seconds=4))
     assert drive.acceleration.min() > -4.05
     assert drive.y.max() < 0.5
+
+
+def test_it_does_not_spare_the_brakes_for_a_swerve_that_the_lead_may_make_too():
+    lead = ahead(8, 0.0, 22, change=(0, -6, 12), drift=(1.0, 1.0, 4.0))
+    limits = {"max_deceleration": 5.0, "emergency_deceleration": 6.0, "lead_deceleration": 6.0}
+    config = FAST | limits | {"comfort_jerk": 8.0, "max_jerk": 30.0, "emergency_jerk": 100.0}
+    assert not Drive(scene([lead], 25, lanes=(0.0, 4.0), lane_width=4.0, config=config, seconds=4)).collided
+
+
+@pytest.mark.parametrize(("speed", "braking"), [(6, 2.2), (10, 5.0)])
+def test_it_brakes_firmly_to_keep_room_for_pulling_out_from_behind_a_lead_that_stops(speed, braking):
+    lead = ahead(speed + 3, 0, speed, change=(3, -braking, 0))
+    beside = [car(x, 3.3, speed, during=(0, 10)) for x in range(-90, 40, 8)]
+    drive = Drive(scene([lead, *beside], 12, EgoState(0.0, 0.0, speed=speed), (0.0, 3.3), 3.3, seconds=20))
+    assert not drive.collided
+    assert drive.speed[-1] > 10
+    drive.assert_within_limits()
+
+
+def test_a_car_that_moves_in_far_behind_is_no_reason_to_flee():
+    def merging(time):
+        return {"x": -25 + 9 * time, "y": -2.9 + 0.5 * time, "vx": 9.0, "vy": 0.5}
+
+    lanes, stop_at = (-3.5, 0.0, 3.5), lambda time: 16.0
+    drive = Drive(scene([merging], 6, lanes=lanes, target_lane=1, stop_at=stop_at, seconds=1.5))
+    assert drive.is_ok.all()
+    assert np.abs(drive.y).max() < 0.2

@@ -5,12 +5,12 @@ import sys
 
 import numpy as np
 import pytest
-from ros_harness import STEP
+from ros_harness import FACTORY, STEP
 
-from cpto_planner import Planner
+from cpto_planner import EgoState, Planner, Road
 from cpto_planner.sim import ScenarioOptions, make_scenario, run
 from cpto_planner.stack.messages import nanoseconds
-from cpto_planner.stack.trajectories import read_trajectory
+from cpto_planner.stack.trajectories import read_trajectory, trajectory_message
 
 pytestmark = pytest.mark.ros
 
@@ -71,6 +71,24 @@ def test_the_car_passes_obstacles_as_it_does_headless_and_every_candidate_has_a_
     tree = graph.heard["cpto_planner/markers"][-1].markers
     candidates = [marker.type for marker in tree if marker.ns == "candidates"]
     assert candidates == [tree[0].LINE_STRIP] * config.candidates
+
+
+def test_the_world_waits_on_if_the_first_command_begins_ahead_of_the_car(graph):
+    graph.listen("odom")
+    commands, simulator = (
+        graph.publisher("cpto_planner/trajectory"),
+        graph.start("simulator_node", planner=""),
+    )
+    graph.until(lambda: graph.heard["odom"], "odometry")
+    ahead = Planner(Road.straight()).plan(0.0, EgoState(9.0, 0.0, speed=15.0), []).command
+
+    def command():
+        commands.publish(
+            trajectory_message(FACTORY, ahead, nanoseconds(graph.heard["odom"][-1].header.stamp), "map")
+        )
+
+    graph.until(lambda: "does not begin at the car" in simulator.output, "the refusal", again=command)
+    assert "Driving" not in simulator.output
 
 
 def test_the_simulator_gives_the_planner_a_bend_and_its_targets(graph):

@@ -35,6 +35,7 @@ GOALS = {
     "at a speed": {"goal": box(55, 0, 2.2) + interval("velocity", 7, 12), "steps": (45, 50)},
     "in the next lane": {"goal": box(70, 3.5, 20), "steps": (55, 65)},
     "beside the lane's centre": {"goal": box(55, 1.2, 3, 1.0), "steps": (45, 55)},
+    "askew": {"goal": box(55, 0, 3) + interval("orientation", 0.025, 0.2), "steps": (45, 55)},
     "at the map's end": {"goal": box(190, 0, 8), "steps": (35, 40), "start": (165.0, 0.0, 0.0)},
 }
 

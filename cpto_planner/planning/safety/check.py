@@ -20,7 +20,7 @@ from cpto_planner.planning.safety.edges import Bounds, overhang
 
 CLEAR = 1_000_000  # The step of an event that never comes.
 DOUBT_TIME = 2.0  # s
-STANDING = 0.02  # m/s
+STANDING, DRIVING = 0.02, 2.0  # m/s
 X, Y, HEADING, SPEED, ACCELERATION, YAW_RATE = range(6)
 
 
@@ -184,3 +184,14 @@ def strain(line: Line, vehicle: Vehicle, bounds: Bounds, command: FloatArray) ->
         )
         before = pose[ACCELERATION]
     return is_over, is_hard
+
+
+@compiled
+def leaves_a_lead(vehicle: Vehicle, motions: FloatArray, objects: np.ndarray) -> bool:
+    """Whether the ego steers out from behind something that drives, and gains on it."""
+    for item in objects:
+        reach = item.half_across + vehicle.half_width
+        leads = item.s > motions[0, S] and DRIVING < item.speed < motions[0, V]
+        if leads and abs(item.d - motions[0, D]) < reach < abs(item.d - motions[-1, D]):
+            return True
+    return False

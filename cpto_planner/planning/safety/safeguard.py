@@ -10,9 +10,9 @@ from cpto_planner.model.plan import PlanStatus
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
 from cpto_planner.perception.objects import OBJECT, name_of, predict
-from cpto_planner.planning.motion import LIMIT_SLACK, A, S, V, Vehicle
+from cpto_planner.planning.motion import LIMIT_SLACK, SLOPE, A, D, S, V, Vehicle
 from cpto_planner.planning.rules import Rules
-from cpto_planner.planning.safety.check import CLEAR, Verdict, check, strain
+from cpto_planner.planning.safety.check import CLEAR, DRIVING, Verdict, check, leaves_a_lead, strain
 from cpto_planner.planning.safety.edges import Bounds
 from cpto_planner.planning.safety.stops import drive_rollout, stop_along, stop_in_lane
 
@@ -64,6 +64,7 @@ class Safeguard:
         standing = np.zeros((self._steps + 1, 6))
         list(self._alternatives(0.0, standing, standing))
         strain(self._line, self._vehicle, self._bounds, standing)
+        leaves_a_lead(self._vehicle, standing, np.zeros(0, OBJECT))
         self._regains(standing, np.zeros(1, OBJECT)[0])
 
     def check(
@@ -86,6 +87,7 @@ class Safeguard:
             driven = plan if decision.motions is None else decision.motions
         if min(verdict.contact, verdict.off_road) != CLEAR or self._has_no_reserve(driven):
             decision = self._in_emergency(driven, objects) or decision
+        decision = self._behind_a_lead(driven, objects) or decision
         stop = None
         if decision.motions is None:
             stop, lead = self._safe_stop(plan, objects)
@@ -196,6 +198,20 @@ class Safeguard:
             return None
         reason = f"emergency braking, or the ego would touch {name_of(probable[verdict.culprit])}"
         return Decision(PlanStatus.FALLBACK, reason, best.motions[: self._steps + 1])
+
+    def _behind_a_lead(self, swerve: FloatArray, objects: np.ndarray) -> Decision | None:
+        """A lead may swerve the same way as the ego, so a swerve is no reason to spare the brakes."""
+        if not leaves_a_lead(self._vehicle, swerve, objects):
+            return None
+        leads = objects[objects["probable"] & (objects["speed"] > DRIVING) & ~objects["crosses"]]
+        unswerved = self._stop_along(swerve, self._emergency, self._trunk)
+        unswerved[:, D], unswerved[:, SLOPE:] = swerve[0, D], 0.0
+        verdict = self.check(unswerved, leads)
+        if verdict.contact == CLEAR or leads[verdict.culprit]["s"] < swerve[0, S]:
+            return None
+        stop = self._stop_along(swerve, self._emergency, 0)
+        reason = f"emergency braking, in case {name_of(leads[verdict.culprit])} swerves too"
+        return Decision(PlanStatus.FALLBACK, reason, stop[: self._steps + 1])
 
     def _dodges_over_the_edge(self, motions: FloatArray) -> bool:
         """By more than a graze, and even if it stops after the command."""

@@ -58,6 +58,7 @@ CROSSING_SHARE = 0.8  # Of the time gap, between the ego and what crosses its pa
 SPREADING_TIME = 3.0  # s for which the doubt in a sideways speed adds up
 IN_CASE_BRAKING = 0.65  # Of the comfortable braking, for someone in plain sight who has not stirred.
 MOVING = 0.5  # m/s
+STOPPING, FOR_ROOM = 1.5, 0.8  # m/s² from which a lead may well stop, and the share of the ordinary brakes
 FREE = 99.0  # m/s²: an acceleration that restricts nothing
 
 
@@ -246,6 +247,13 @@ def _approach(
     need = needed_braking(
         near_gap - relation.standoff * item.parked, now.near_speed, lead_speed, lead_braking, style
     )
+    stops = not item.parked and (lead_speed < STANDING or lead_braking > STOPPING)
+    if stops and relation.standoff > 0.0 and not scene.traffic.is_followed:
+        # Room to pull out is worth firm braking, unless that surprises a driver behind.
+        for_room = needed_braking(
+            near_gap - relation.standoff, now.near_speed, lead_speed, lead_braking, style
+        )
+        need = maximum(need, minimum(for_room, FOR_ROOM * vehicle.max_deceleration))
     spare = near_gap - (style.stop_gap + max(style.time_gap * lead_speed, relation.standoff))
     allowed = following(spare, car.speed, lead_speed, lead_braking, need, style)
     if lead_speed < STANDING:

@@ -7,7 +7,6 @@ import numpy as np
 from cpto_planner.model.compiled import inlined
 from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.geometry import clamp
-from cpto_planner.planning.motion import Vehicle
 from cpto_planner.planning.search import weights
 
 COMFORT_SHARE = 0.6  # The most of a limit that counts as comfortable.
@@ -39,13 +38,9 @@ class Style(NamedTuple):
             comfort_deceleration=min(wishes.comfort_deceleration, COMFORT_SHARE * config.max_deceleration),
         )
 
-    def pressed(self, vehicle: Vehicle) -> "Style":
-        """With a car closing from behind, comfort is given up first. The rules stay."""
-        return self._replace(
-            time_gap=PRESSED_SHARE * self.time_gap,
-            stop_gap=PRESSED_SHARE * self.stop_gap,
-            comfort_jerk=min(self.comfort_jerk / PRESSED_SHARE, COMFORT_SHARE * vehicle.max_jerk),
-        )
+    def pressed(self) -> "Style":
+        """With a car closing from behind, the gaps ahead are given up first. The rules stay."""
+        return self._replace(time_gap=PRESSED_SHARE * self.time_gap, stop_gap=PRESSED_SHARE * self.stop_gap)
 
 
 class History(NamedTuple):
@@ -62,6 +57,7 @@ class Traffic(NamedTuple):
     speed_up: float  # m/s² at which a driver behind may gain on the ego
     settling: float  # s for which its last sideways move may still surprise that driver
     hurry: float  # 1 after hard braking, when the traffic behind is closing: the ego gets going briskly
+    is_followed: bool
 
 
 @inlined
@@ -69,9 +65,10 @@ def judge_traffic(
     objects: np.ndarray, s: float, target_speed: float, told: bool, history: History
 ) -> Traffic:
     """`told` is whether there is a target lane."""
-    neighbours, total_speed, is_unsure = 0, 0.0, False
+    neighbours, total_speed, is_unsure, is_followed = 0, 0.0, False, False
     for item in objects:
         is_unsure |= item.feared
+        is_followed |= item.follower and s - item.s < NEIGHBOURHOOD
         if (
             abs(item.s - s) < NEIGHBOURHOOD
             and item.answer == 0
@@ -87,4 +84,5 @@ def judge_traffic(
         TOLD_SPEED_UP if told else FLOW_SPEED_UP + jam * (JAM_SPEED_UP - FLOW_SPEED_UP),
         max(SETTLING_TIME - history.moved_sideways, 0.0),
         clamp(HURRY_TIME - history.braked_hard, 0.0, 1.0),
+        is_followed,
     )

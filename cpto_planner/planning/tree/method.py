@@ -141,7 +141,7 @@ class DefaultStrategy(Strategy):
         setting, other = self._setting, self._other_manner
         if other is None:
             course = Course.of(self.road, self.vehicle, setting.style.comfort_deceleration, PRESSED)
-            other = setting._replace(course=course, style=setting.style.pressed(self.vehicle))
+            other = setting._replace(course=course, style=setting.style.pressed())
         self._setting = other._replace(course=other.course._replace(lanes=setting.course.lanes))
         self._is_pressed, self._other_manner = not self._is_pressed, setting
 
