@@ -143,7 +143,7 @@ class SimulatorNode(BaseNode):
             else:  # One from an earlier tick of the wait still fits, as the world has stood still since.
                 command = read_trajectory(message, min(origin, stamp - stamp % self._period))
                 step = nanoseconds(message.points[1].time_from_start)
-                if self._simulation.step_count or self._begins_at_the_car(command):
+                if self._can_follow(command):
                     self._command = command
                 elif self._origin is None:
                     raise ValueError("it does not begin at the car")
@@ -155,8 +155,13 @@ class SimulatorNode(BaseNode):
             self.get_logger().info("Driving.")
         self._next_command = stamp + step
 
-    def _begins_at_the_car(self, command: Trajectory) -> bool:
-        """A planner that has late odometry takes the car to have moved on, though the world still waits."""
+    def _can_follow(self, command: Trajectory) -> bool:
+        """A planner that has late odometry takes the car to have moved on, though the world still waits.
+
+        Only in lockstep is a better command sure to come: on wall time, odometry is always late.
+        """
+        if self._simulation.step_count or not self._settings.lockstep:
+            return True
         car = self._simulation.true_ego()
         return math.hypot(command.x[0] - car.x, command.y[0] - car.y) < self._options.vehicle_length / 4
 

@@ -73,11 +73,11 @@ def test_the_car_passes_obstacles_as_it_does_headless_and_every_candidate_has_a_
     assert candidates == [tree[0].LINE_STRIP] * config.candidates
 
 
-def test_the_world_waits_on_if_the_first_command_begins_ahead_of_the_car(graph):
+def test_in_lockstep_the_world_waits_on_if_the_first_command_begins_ahead_of_the_car(graph):
     graph.listen("odom")
     commands, simulator = (
         graph.publisher("cpto_planner/trajectory"),
-        graph.start("simulator_node", planner=""),
+        graph.start("simulator_node", planner="", lockstep=True),
     )
     graph.until(lambda: graph.heard["odom"], "odometry")
     ahead = Planner(Road.straight()).plan(0.0, EgoState(9.0, 0.0, speed=15.0), []).command
