@@ -399,3 +399,10 @@ def test_a_car_that_moves_in_far_behind_is_no_reason_to_flee():
     drive = Drive(scene([merging], 6, lanes=lanes, target_lane=1, stop_at=stop_at, seconds=1.5))
     assert drive.is_ok.all()
     assert np.abs(drive.y).max() < 0.2
+
+
+def test_someone_who_shows_too_late_for_the_margin_is_at_least_passed_more_slowly():
+    drive = Drive(
+        scene([car(22, 1.3, during=(1, 99), **PERSON)], 10, lanes=(0.0, 3.3), lane_width=3.3, seconds=5)
+    )
+    assert drive.speed[drive.distances() < 1].max() < 8

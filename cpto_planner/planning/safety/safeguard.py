@@ -19,6 +19,7 @@ from cpto_planner.planning.safety.stops import drive_rollout, stop_along, stop_i
 RESERVE, RESERVE_TIME = 0.3, 0.08  # m, and s of travel
 ALL_BUT = 0.9  # Of the ordinary brakes.
 KEEPING_UP = 0.5  # m/s by which a gap that is too short may still shrink: the noise in a lead's speed
+SLOWER = 0.25  # Of the present speed: the steps in which a close pass counts as less harmful.
 GRAZE = 0.15  # Of the half width.
 LONGEST_LANE_STOP = 12.0  # s
 
@@ -298,4 +299,8 @@ def _harm(option: _Option, objects: np.ndarray) -> tuple[float, ...]:
         culprit = objects[verdict.culprit]
         is_ahead = culprit["s"] > start[S]
         impact = 1.0 + is_ahead * round(float(option.motions[verdict.contact, V]) * 2) / 2
-    return impact, verdict.off_road != CLEAR, verdict.close != CLEAR
+    passing = 0.0
+    if verdict.close != CLEAR:  # If it must be close to what is probably there, then as slowly as can be.
+        share = option.motions[verdict.close, V] / max(start[V], 1.0)
+        passing = 1.0 + objects[verdict.passed]["probable"] * min(round(share / SLOWER), 1.0 / SLOWER)
+    return impact, verdict.off_road != CLEAR, passing
