@@ -277,7 +277,8 @@ def _falls_in_behind(item: np.record, observer: Observer) -> bool:
         return False
     arrival = max(abs(aside) - observer.box[4] - item.width / 2, 0.0) / abs(item.drift)
     gap = observer.s - observer.box[3] - item.s - item.length / 2
-    return bool(gap > max(item.speed - observer.speed, 0.0) * (arrival + LEAD_TIME))
+    closing = max(item.speed - observer.speed, 0.0)
+    return bool(gap > closing * (arrival + closing / (2.0 * USUAL_ACCELERATION)))
 
 
 @inlined
