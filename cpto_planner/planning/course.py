@@ -39,7 +39,7 @@ class Cornering(NamedTuple):
     braking: float  # and the comfortable braking.
 
 
-CALMLY, PRESSED = Cornering(0.6, 0.4, 0.8, 0.6), Cornering(0.85, 0.7, 0.95, 0.9)
+CALMLY, PRESSED = Cornering(0.6, 0.4, 0.8, 0.8), Cornering(0.85, 0.7, 0.95, 0.9)
 
 
 class Grid(NamedTuple):

@@ -66,4 +66,4 @@ def _tilt(route: Route, scene: Scene) -> float:
     half = state.orientation.length / 2
     off = wrapped(state.orientation.start + half - float(route.road.to_map(route.goal_s)[2]))
     tilt = abs(off) - max(half - HEADING_MARGIN, 0.0)
-    return math.copysign(tilt, off) if HEADING_MARGIN < tilt <= MOST_TILT else 0.0
+    return math.copysign(tilt, off) if 0.0 < tilt <= MOST_TILT else 0.0
