@@ -23,6 +23,7 @@ BEND_SPEED, SPEED_LIMIT, CURVATURE, CURVATURE_RATE, LOWEST, HIGHEST, LOWEST_AIM,
 NO_LIMIT = 1e3  # m/s
 GENTLEST_BRAKING = 0.15  # m/s²
 SETTLING_TIME = 2.0  # s before a sign from which its limit is aimed at, as the speed only tends to it
+BEND_NOTICE = 0.8  # s. The speed loop lags by about this much.
 LOCK_SHARE = 0.97  # Of the lock that a bend may take.
 EDGE_MARGIN = 0.05  # Of the vehicle's half width, between its aim and the edge.
 AIM_AHEAD = 5.0  # Half lengths.
@@ -111,10 +112,11 @@ class Course(NamedTuple):
 
         outer = np.clip(lanes[0], right, left), np.clip(lanes[-1], right, left)
         stretch = np.maximum(1 - curvature * outer[0], 1 - curvature * outer[1])
-        legal = -_greatest_around(-road.speed_limit(s), 1, reach + 1)
-        earlier = np.searchsorted(s, s - SETTLING_TIME * legal)
-        np.minimum.at(legal, earlier, legal.copy())
-        bend = _bend_speed(curvature, curvature_rate, stretch, vehicle, cornering)
+        legal = _in_good_time(-_greatest_around(-road.speed_limit(s), 1, reach + 1), s, SETTLING_TIME)
+        bend = np.minimum(
+            _bend_speed(curvature, curvature_rate, stretch, vehicle, cornering),
+            _in_good_time(_winding_speed(curvature_rate, vehicle, cornering), s, BEND_NOTICE),
+        )
         braking = cornering.braking * comfortable
         limits = (_braking_for(limit, s, braking) for limit in (bend, legal))
         table = np.column_stack([*limits, curvature, curvature_rate, lowest, highest, *aims, to_blockage])[
@@ -164,14 +166,20 @@ def _bend_speed(
     """`stretch` is the outermost lane's length for each metre of the line."""
     lateral = shares.acceleration * vehicle.max_lateral_acceleration / (np.abs(curvature) * stretch + 1e-9)
     jerk = shares.jerk * vehicle.max_jerk / ((np.abs(curvature_rate) + curvature**2) * stretch + 1e-12)
-    steering = (
-        shares.steering * vehicle.max_curvature / vehicle.steering_time / (np.abs(curvature_rate) + 1e-9)
-    )
-    return np.asarray(
-        np.minimum(
-            np.sqrt(np.minimum(lateral, jerk ** (2 / 3))), np.maximum(steering, steering_speed(vehicle) / 4)
-        )
-    )
+    return np.asarray(np.sqrt(np.minimum(lateral, jerk ** (2 / 3))))
+
+
+def _winding_speed(curvature_rate: FloatArray, vehicle: Vehicle, shares: Cornering) -> FloatArray:
+    """At which the wheels keep up with the road. Unlike the other limits, it has nothing in reserve."""
+    rate = shares.steering * vehicle.max_curvature / vehicle.steering_time
+    return np.asarray(np.maximum(rate / (np.abs(curvature_rate) + 1e-9), steering_speed(vehicle) / 4))
+
+
+def _in_good_time(limit: FloatArray, s: FloatArray, seconds: float) -> FloatArray:
+    """Each limit also holds `seconds` before its place."""
+    early = limit.copy()
+    np.minimum.at(early, np.searchsorted(s, s - seconds * limit), limit)
+    return early
 
 
 def _braking_for(limit: FloatArray, s: FloatArray, braking: float) -> FloatArray:

@@ -70,13 +70,13 @@ def test_a_right_angle_on_a_wide_road_is_driven():
     assert from_polyline(result, points) < 3.0
 
 
-@pytest.mark.parametrize("radius", [1.0, 0.7])
+@pytest.mark.parametrize("radius", [1.0, 0.7, 0.65])
 def test_a_model_car_takes_a_hairpin(radius):
     hairpin = circle(radius, 0.5, 0.2) + [8, 0]
     points = np.vstack(
         [through(-2, 7.8, step=0.2), hairpin, through(8 + 2j * radius, -40 + 2j * radius, step=0.2)]
     )
-    result = drive(Road.along(points, [0.0], 1.6 * radius), 2, 14, config=MODEL)
+    result = drive(Road.along(points, [0.0], 1.6 * radius), 2, 16, config=MODEL)
     assert result.x[-1] < 0 < result.y[-1]
     assert from_polyline(result, points) < 0.8 * radius + 0.01
 

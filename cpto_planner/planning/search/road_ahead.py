@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.planning.course import (
+    BEND_NOTICE,
     BEND_SPEED,
     CURVATURE,
     CURVATURE_RATE,
@@ -21,7 +22,6 @@ from cpto_planner.planning.search.scene import Scene, Setting
 from cpto_planner.solver.simd import LANES, SingleArray, Vector, below, load, maximum, minimum
 
 ROAD_ROWS = 8  # Of the scratch array, after its first two.
-BEND_NOTICE = 0.8  # s. The speed loop lags by about this much.
 
 
 class RoadAhead(NamedTuple):
