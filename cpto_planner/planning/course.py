@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from cpto_planner.model.compiled import inlined
+from cpto_planner.model.compiled import compiled, inlined
 from cpto_planner.model.geometry import clamp
 from cpto_planner.model.reference_line import frames_at
 from cpto_planner.model.road import Road
@@ -172,7 +172,12 @@ def _bend_speed(
 def _winding_speed(curvature_rate: FloatArray, vehicle: Vehicle, shares: Cornering) -> FloatArray:
     """At which the wheels keep up with the road. Unlike the other limits, it has nothing in reserve."""
     rate = shares.steering * vehicle.max_curvature / vehicle.steering_time
-    return np.asarray(np.maximum(rate / (np.abs(curvature_rate) + 1e-9), steering_speed(vehicle) / 4))
+    return np.asarray(np.maximum(rate / (np.abs(curvature_rate) + 1e-9), _creeping_speed(vehicle)))
+
+
+@compiled  # Called from Python, a helper would be compiled anew at every start.
+def _creeping_speed(vehicle: Vehicle) -> float:
+    return steering_speed(vehicle) / 4
 
 
 def _in_good_time(limit: FloatArray, s: FloatArray, seconds: float) -> FloatArray:
@@ -209,4 +214,4 @@ def blocked_at(course: Course, s: float) -> float:
     """Where the next bend or narrows begins that the vehicle cannot take."""
     grid, row = course.grid, course.grid.row(s)
     laps = s - s % grid.lap if grid.lap else 0.0
-    return float(laps + grid.origin + row * grid.spacing + course.table[row, TO_BLOCKAGE])
+    return float(laps + grid.origin + row * grid.spacing + course.table.item(row, TO_BLOCKAGE))

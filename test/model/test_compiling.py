@@ -122,6 +122,18 @@ def test_the_listed_signatures_are_those_of_a_cycle(tmp_path):
     assert found == listed, "run `make signatures`"
 
 
+def test_a_warm_start_compiles_nothing():
+    script = """
+from numba.core import event
+from cpto_planner import Planner, Road
+with event.install_recorder("numba:compile") as recorder:
+    Planner(Road.straight()).warm_up()
+print(sorted({each.data["dispatcher"].py_func.__name__ for _, each in recorder.buffer}))
+"""
+    Planner(Road.straight()).warm_up()
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
 def test_warm_up_leaves_every_listed_call_in_the_cache(capsys):
     from cpto_planner.model.signatures import listed_calls
 

@@ -14,12 +14,13 @@ from cpto_planner.model.reference_line import Line, frame_at, place
 from cpto_planner.model.state import FloatArray
 from cpto_planner.perception.objects import PREDICTED, USUAL_SILENCE, heading_at, is_lurking, predict
 from cpto_planner.planning.frames import to_map
-from cpto_planner.planning.motion import LIMIT_SLACK, SLOPE, D, S, V, Vehicle, motion_at
+from cpto_planner.planning.motion import LIMIT_SLACK, SLOPE, A, D, S, V, Vehicle, motion_at
 from cpto_planner.planning.rules import Rules, margin_of
 from cpto_planner.planning.safety.edges import Bounds, overhang
 
 CLEAR = 1_000_000  # The step of an event that never comes.
 DOUBT_TIME = 2.0  # s
+KEEPING_UP = 0.5  # m/s by which a gap that is too short may still shrink: the noise in a lead's speed
 STANDING, DRIVING = 0.02, 2.0  # m/s
 X, Y, HEADING, SPEED, ACCELERATION, YAW_RATE = range(6)
 
@@ -195,3 +196,12 @@ def leaves_a_lead(vehicle: Vehicle, motions: FloatArray, objects: np.ndarray) ->
         if leads and abs(item.d - motions[0, D]) < reach < abs(item.d - motions[-1, D]):
             return True
     return False
+
+
+@compiled
+def regains_gap(vehicle: Vehicle, rules: Rules, after_trunk: FloatArray, lead: np.record) -> bool:
+    """Whether the ego's stopping place then moves on no faster than the lead's."""
+    _, lead_speed, lead_acceleration, _ = predict(lead, rules.trunk_time)
+    speed, acceleration = after_trunk[V], after_trunk[A]
+    own = speed + acceleration * (rules.trunk_time + speed / vehicle.emergency_deceleration)
+    return bool(own <= lead_speed * (1.0 + lead_acceleration / rules.lead_deceleration) + KEEPING_UP)

@@ -9,16 +9,23 @@ from cpto_planner.model.config import PlannerConfig
 from cpto_planner.model.plan import PlanStatus
 from cpto_planner.model.road import Road
 from cpto_planner.model.state import FloatArray
-from cpto_planner.perception.objects import OBJECT, name_of, predict
+from cpto_planner.perception.objects import OBJECT, name_of
 from cpto_planner.planning.motion import LIMIT_SLACK, SLOPE, A, D, S, V, Vehicle
 from cpto_planner.planning.rules import Rules
-from cpto_planner.planning.safety.check import CLEAR, DRIVING, Verdict, check, leaves_a_lead, strain
+from cpto_planner.planning.safety.check import (
+    CLEAR,
+    DRIVING,
+    Verdict,
+    check,
+    leaves_a_lead,
+    regains_gap,
+    strain,
+)
 from cpto_planner.planning.safety.edges import Bounds
 from cpto_planner.planning.safety.stops import drive_rollout, stop_along, stop_in_lane
 
 RESERVE, RESERVE_TIME = 0.3, 0.08  # m, and s of travel
 ALL_BUT = 0.9  # Of the ordinary brakes.
-KEEPING_UP = 0.5  # m/s by which a gap that is too short may still shrink: the noise in a lead's speed
 SLOWER = 0.25  # Of the present speed: the steps in which a close pass counts as less harmful.
 GRAZE = 0.15  # Of the half width.
 LONGEST_LANE_STOP = 12.0  # s
@@ -247,13 +254,7 @@ class Safeguard:
         return Decision(PlanStatus.FALLBACK, f"{reason}: braking", stop[: self._steps + 1])
 
     def _regains(self, motions: FloatArray, lead: np.record) -> bool:
-        """Whether, after the trunk, the ego's stopping place moves on no faster than the lead's."""
-        _, lead_speed, lead_acceleration, _ = predict(lead, self._rules.trunk_time)
-        speed, acceleration = motions[self._trunk, V], motions[self._trunk, A]
-        own = speed + acceleration * (self._rules.trunk_time + speed / self._vehicle.emergency_deceleration)
-        return bool(
-            own <= lead_speed * (1.0 + lead_acceleration / self._rules.lead_deceleration) + KEEPING_UP
-        )
+        return regains_gap(self._vehicle, self._rules, motions[self._trunk], lead)
 
     def _trouble(self, plan: FloatArray, verdict: Verdict, objects: np.ndarray) -> str:
         if verdict.contact != CLEAR:
