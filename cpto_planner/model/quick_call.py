@@ -1,5 +1,7 @@
 """Calls compiled code from Python without Numba's walk through each named tuple, a quarter of a cycle."""
 
+from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 from numba._dispatcher import compute_fingerprint
@@ -11,24 +13,30 @@ class QuickDispatcher(registry.CPUDispatcher):
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        self._entries: dict[tuple[Any, ...], Any] = {}
-        self._by_class: set[type] = {float, bool}
+        # By the arguments' classes: what picks those that a class does not describe, and their entry points.
+        self._by_classes: dict[tuple[type, ...], tuple[Callable[[Any], Any], dict[bytes, Any]]] = {}
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if keywords:
             return super().__call__(*arguments, **keywords)
-        plain = self._by_class
+        classes = tuple(map(type, arguments))
+        if (known := self._by_classes.get(classes)) is None:
+            known = self._by_classes[classes] = _undescribed(classes), {}
+        pick, entries = known
         try:
-            key = tuple(
-                [type(each) if type(each) in plain else compute_fingerprint(each) for each in arguments]
-            )
+            key = compute_fingerprint(pick(arguments))
         except (NotImplementedError, ValueError):  # Numba has a slower way for those.
             return super().__call__(*arguments)
-        if entry := self._entries.get(key):
+        if entry := entries.get(key):
             return entry(*arguments)
         result = super().__call__(*arguments)
-        plain.update(type(each) for each in arguments if hasattr(each, "_fields"))
         exact = self.overloads.get(tuple(map(self.typeof_pyval, arguments)))
-        key = tuple(type(each) if type(each) in plain else compute_fingerprint(each) for each in arguments)
-        self._entries[key] = exact.entry_point if exact else super().__call__
+        entries[key] = exact.entry_point if exact else super().__call__
         return result
+
+
+def _undescribed(classes: tuple[type, ...]) -> Callable[[Any], Any]:
+    places = [
+        i for i, each in enumerate(classes) if each not in (float, bool) and not hasattr(each, "_fields")
+    ]
+    return itemgetter(*places) if places else len

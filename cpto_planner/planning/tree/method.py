@@ -179,8 +179,8 @@ class DefaultStrategy(Strategy):
         )
 
         urgency = distances(objects, ego, setting)
-        order = urgency.argsort(kind="stable")[:MAX_OBJECTS]
-        near = objects.take(order[urgency[order] < math.inf])
+        count = min(int(np.count_nonzero(urgency < math.inf)), MAX_OBJECTS)
+        near = objects.take(urgency.argsort(kind="stable")[:count])
         relations = self._relations[: len(near)]
         traffic = relate(near, relations, ego, goal, nearby.own_side, history, setting)
         if any(relations["threatens"].tolist()):
@@ -245,7 +245,8 @@ class DefaultStrategy(Strategy):
         """The spare candidates, of no probability: alternatives that keep the rules, and the safe stop."""
         spare, plan = self.config.candidates - len(proposal.motions), proposal.motions[0]
         branches: dict[str, FloatArray] = {}
-        here = int(np.abs(self._setting.course.lanes - plan[0, D]).argmin())
+        away = [abs(lane - plan.item(0, D)) for lane in self._setting.course.lanes.tolist()]
+        here = away.index(min(away))
         for rollout, lane in alternatives:
             if (
                 len(branches) < spare - 1
@@ -254,6 +255,6 @@ class DefaultStrategy(Strategy):
                 branches[alternative_label(lane, here)] = motions
         if spare:
             branches["safe stop"] = stop
-            proposal.motions = np.concatenate([proposal.motions, list(branches.values())])
+            proposal.motions = np.array([*proposal.motions, *branches.values()])
             proposal.weights += (0.0,) * len(branches)
             proposal.labels += tuple(branches)
