@@ -29,6 +29,7 @@ from cpto_planner.stack.settings import NodeSettings
 
 BARE_IMPORT = "import numba, scipy.linalg, rclpy"
 PATIENCE = 600.0  # s, for a compilation on a slow machine.
+DISCOVERY = 10.0  # s that the nodes may drive before the probe has found them.
 TYPES = outputs.input_types(NodeSettings()) | outputs.output_types(NodeSettings())
 
 
@@ -104,7 +105,8 @@ class _Probe:
             if markers:
                 array, topic = installed_message_class(MARKER_ARRAY), f"{outputs.NODE_NAME}/markers"
                 node.create_subscription(array, topic, lambda data: drawings.append(len(data)), 100, raw=True)
-            world = {"lockstep": True, "real_time_factor": real_time_factor, "steps": cycles + 100}
+            unheard = round(DISCOVERY * real_time_factor / PlannerConfig().dt)
+            world = {"lockstep": True, "real_time_factor": real_time_factor, "steps": cycles + unheard}
             with (
                 running(
                     node_command("planner_node", {"use_sim_time": True}, *namespace), subprocess.DEVNULL
