@@ -76,7 +76,7 @@ def test_a_model_car_takes_a_hairpin(radius):
     points = np.vstack(
         [through(-2, 7.8, step=0.2), hairpin, through(8 + 2j * radius, -40 + 2j * radius, step=0.2)]
     )
-    result = drive(Road.along(points, [0.0], 1.6 * radius), 2, 16, config=MODEL)
+    result = drive(Road.along(points, [0.0], 1.6 * radius), 2, 14, config=MODEL)
     assert result.x[-1] < 0 < result.y[-1]
     assert from_polyline(result, points) < 0.8 * radius + 0.01
 
