@@ -39,4 +39,4 @@ def _undescribed(classes: tuple[type, ...]) -> Callable[[Any], Any]:
     places = [
         i for i, each in enumerate(classes) if each not in (float, bool) and not hasattr(each, "_fields")
     ]
-    return itemgetter(*places) if places else len
+    return itemgetter(*places) if places else lambda _: None
